@@ -36,6 +36,7 @@ class GnssFix:
     velocity_covariance_e: Array | None = None
     fix_type: FixType = FixType.SINGLE
     satellites: int = 0  # 0 when unknown
+    host_stamped: bool = False  # `time` is when the fix arrived, on the IMU's clock, and not GNSS time
 
     @classmethod
     def from_geodetic(
@@ -70,11 +71,17 @@ class GnssFix:
 
 @dataclass(frozen=True, slots=True)
 class Speed:
-    """The vehicle's speed in m/s. Negative means reversing; positive may mean either, as in OBD-II."""
+    """The vehicle's speed in m/s. Negative means reversing; positive may mean either, as in OBD-II.
+
+    Wheel odometry is `signed`: positive means ahead, unless the data show otherwise. It may also give the
+    `yaw_rate`, in rad/s to the left.
+    """
 
     time: float
     speed: float
     sigma: float | None = None
+    signed: bool = False
+    yaw_rate: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
