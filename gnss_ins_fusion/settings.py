@@ -57,6 +57,12 @@ class GnssSettings:
     )
     use_position: bool = option(True, "Fuse the receiver's positions or, in tc, pseudoranges.", live=True)
     use_velocity: bool = option(True, "Fuse the receiver's velocities or, in tc, Doppler shifts.", live=True)
+    velocity_frame: str = option(
+        "auto",
+        "Axes of gnss/velocity: east-north-up, north-east-down, north-west-up or the vehicle's. "
+        "With auto, they are found from the fixes.",
+        choices=("auto", "enu", "ned", "nwu", "body"),
+    )
     default_sigma: float | None = option(
         None,
         "Horizontal error of fixes that state none, in m. If unset, what is usual for their type.",
@@ -96,6 +102,11 @@ class SmootherSettings:
 
 
 @dataclass(frozen=True)
+class VehicleSettings:
+    holonomic: bool = option(False, "The vehicle can move sideways, as on mecanum wheels.", live=True)
+
+
+@dataclass(frozen=True)
 class ZuptSettings:
     enabled: bool = option(True, "Hold the velocity at zero while the vehicle stands.", live=True)
 
@@ -116,6 +127,7 @@ class NhcSettings:
 @dataclass(frozen=True)
 class OdometerSettings:
     enabled: bool = option(True, "Fuse the vehicle's speed.", live=True)
+    use_yaw_rate: bool = option(True, "Fuse the wheels' yaw rate.", live=True)
     scale: float = option(1.0, "Factor for the speed: 0.277778 if it is in km/h.", limits=(-1e3, 1e3))
     time_offset: float = _time_offset("the speed")
 
@@ -188,7 +200,11 @@ class Settings:
     """An immutable set of settings. Start from ``Settings()`` and call `with_values`."""
 
     mode: str = option(
-        "lc", "Fuse the receiver's fixes (lc) or its raw observations (tc).", choices=("lc", "tc"), live=True
+        "lc",
+        "Fuse the receiver's fixes (lc), its raw observations (tc), or for each epoch the receiver's RTK fix "
+        "where that is credible, else the raw signals (auto).",
+        choices=("lc", "tc", "auto"),
+        live=True,
     )
     estimator: str = option(
         "ekf", "Extended Kalman filter, or extended particle filter.", choices=("ekf", "epf"), live=True
@@ -198,6 +214,7 @@ class Settings:
     tc: TightSettings = field(default_factory=TightSettings)
     epf: EpfSettings = field(default_factory=EpfSettings)
     smoother: SmootherSettings = field(default_factory=SmootherSettings)
+    vehicle: VehicleSettings = field(default_factory=VehicleSettings)
     zupt: ZuptSettings = field(default_factory=ZuptSettings)
     zaru: ZaruSettings = field(default_factory=ZaruSettings)
     nhc: NhcSettings = field(default_factory=NhcSettings)
