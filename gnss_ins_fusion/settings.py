@@ -59,9 +59,9 @@ class GnssSettings:
     use_velocity: bool = option(True, "Fuse the receiver's velocities or, in tc, Doppler shifts.", live=True)
     velocity_frame: str = option(
         "auto",
-        "Axes of gnss/velocity: east-north-up, north-east-down, north-west-up or the vehicle's. "
-        "With auto, they are found from the fixes.",
-        choices=("auto", "enu", "ned", "nwu", "body"),
+        "Axes of the twist that goes with a NavSatFix, and of vx, vy, vz in gnss.csv. "
+        "With auto they are found from the positions.",
+        choices=("auto", "enu", "ned", "nwu", "ecef", "body"),
     )
     default_sigma: float | None = option(
         None,
@@ -178,6 +178,18 @@ class FrameSettings:
     base_link: str = option("base_link", "Name of the vehicle's frame.")
     publish_map_to_odom: bool = option(True, "Publish the TF edge from map to odom.", live=True)
     publish_odom_to_base_link: bool = option(True, "Publish the TF edge from odom to base_link.", live=True)
+    transform_tolerance: float = option(
+        0.0,
+        "Seconds by which the edge from map to odom is dated ahead, so that a lookup need not wait for it.",
+        limits=(0, 5),
+        live=True,
+    )
+    prediction: float = option(
+        0.0,
+        "Seconds by which the edge from odom to base_link is predicted and dated ahead, to the same end.",
+        limits=(0, 0.2),
+        live=True,
+    )
     planar: bool = option(False, "The node's odometry and TF have no height, roll or pitch.")
     datum: Triple | None = option(
         None,

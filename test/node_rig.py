@@ -73,14 +73,22 @@ def counts(entries):
     return {entry.name: entry.count for entry in entries}
 
 
+class _PlanWithFile(NodePlan):
+    file = None  # of ROS parameters
+
+    def ros_arguments(self):
+        return (["--params-file", str(self.file)] if self.file else []) + super().ros_arguments()
+
+
 @contextlib.contextmanager
-def fusion_rig(folder, parameters=(), listen=(), offer=sensors.ALL_TOPICS, qos=topics.RELIABLE):
+def fusion_rig(folder, parameters=(), listen=(), offer=sensors.ALL_TOPICS, qos=topics.RELIABLE, file=None):
     """A fusion_node in a namespace of its own, connected to a `Rig`. It must end cleanly on SIGINT."""
     namespace = f"rig_{os.getpid()}_{next(_NAMES)}"
     plan, log = (
-        NodePlan("fusion_node", namespace, {"input.reliable": True} | dict(parameters)),
+        _PlanWithFile("fusion_node", namespace, {"input.reliable": True} | dict(parameters)),
         folder / "log",
     )
+    plan.file = file
     with (
         open(log, "w") as output,
         started(plan, stdout=output, stderr=subprocess.STDOUT, env=node_environment(folder)) as process,

@@ -10,9 +10,10 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Solution
 from gnss_ins_fusion.formats.messages.frames import MapFrame
 from gnss_ins_fusion.formats.saved import is_place
+from gnss_ins_fusion.nodes.first_place import FirstPlace
 from gnss_ins_fusion.settings import FrameSettings
 from gnss_ins_fusion.srv import SetDatum
-from gnss_ins_fusion.vectors import Vector
+from gnss_ins_fusion.vectors import Array, Vector
 
 try:  # Nav2 calls with these very types, and would wait for ever on a look-alike
     from robot_localization.srv import FromLL, ToLL
@@ -28,29 +29,46 @@ class Datum:
     """``fromLL`` and ``toLL`` cannot refuse a call, so they exist only while there is a datum."""
 
     def __init__(
-        self, node: Node, frames: FrameSettings, saved: Vector | None, on_change: Callable[[], None]
+        self,
+        node: Node,
+        frames: FrameSettings,
+        saved: Vector | None,
+        on_move: Callable[[], None],
+        on_lasting: Callable[[], None],
     ) -> None:
         if frames.datum and not is_place(frames.datum):
             raise InputError(f"setting frames.datum must be {_RULE}, not {frames.datum}")
-        self._node, self._planar, self._on_change = node, frames.planar, on_change
+        self._node, self._planar = node, frames.planar
+        self._on_move, self._on_lasting = on_move, on_lasting
         self._conversions: list[Any] = []
         self._chosen = False  # by the user, not by the first position
+        self._first_place = FirstPlace()
         self.frame: MapFrame | None = None
         if datum := frames.datum or saved:
             self._choose(datum)
         node.create_service(SetDatum, "fusion/set_datum", self._on_set_datum)
 
+    @property
+    def lasting_frame(self) -> MapFrame | None:
+        """The map frame, once it will move no more by itself."""
+        return self.frame if self._chosen or self._first_place.is_final else None
+
+    def note_fix(self, position_e: Array) -> None:
+        self._first_place.note_fix(position_e)
+
     def frame_for(self, solution: Solution) -> MapFrame | None:
-        """The map frame, which the first position defines if nothing else has."""
-        if self.frame is None:
-            self._move(solution.latitude, solution.longitude, solution.height)
-            self._on_change()
+        """The map frame, which the first credible position defines if nothing else has."""
+        if self.lasting_frame is None:
+            if self._first_place.takes(solution.time, solution.position_e):
+                self._move(solution.latitude, solution.longitude, solution.height)
+            elif self._first_place.is_final:
+                self._on_lasting()
         return self.frame
 
     def restart(self) -> None:
         """Forget a datum that was taken from a position: the next drive may be elsewhere."""
         if not self._chosen:
-            self.frame = None
+            self.frame, self._first_place = None, FirstPlace()
             while self._conversions:
                 self._node.destroy_service(self._conversions.pop())
 
@@ -60,6 +78,7 @@ class Datum:
 
     def _move(self, latitude: float, longitude: float, height: float) -> None:
         self.frame = MapFrame(latitude, longitude, height, self._planar)
+        self._on_move()
         self._node.get_logger().info("the datum is {:.8f}, {:.8f}, {:.3f} m".format(*self.frame.datum_deg))
         if FromLL is not None and not self._conversions:
             self._conversions = [
@@ -72,7 +91,7 @@ class Datum:
         response.success = is_place(datum)
         if response.success:
             self._choose(datum)
-            self._on_change()
+            self._on_lasting()
         else:
             response.message = f"the datum must be {_RULE}, not {datum}"
         return response

@@ -20,6 +20,7 @@ from gnss_ins_fusion.formats.messages.epochs import EpochMerger
 from gnss_ins_fusion.formats.messages.mounting import Mounting
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
+from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.navigation.navigator import Navigator
 from gnss_ins_fusion.navigation.warm_up import warm_up
 from gnss_ins_fusion.nodes import topics
@@ -50,14 +51,14 @@ class FusionNode(Node):
         self._inputs = Inputs(self, settings.input.reliable)
         # A recording must give the same answer each time, so it does without the ephemerides of other runs.
         self._memory = Memory(settings.saved, not self._on_sim_time(), self.get_logger(), self._inputs.faults)
-        self._datum = Datum(self, settings.frames, self._memory.datum, self._on_datum)
+        self._datum = Datum(self, settings.frames, self._memory.datum, self._outputs.clear_path, self._save)
         self._timeline, self._metronome = Timeline(), Metronome()
         self._steps, self._shift = StepRemover(), 0.0
         self._heard_imu = False
         self._broadcasts: list[Broadcast] = []
 
         warm_up()
-        self._monitor = Monitor(self, self._inputs, self._datum)
+        self._monitor = Monitor(self, self._inputs, self._datum, self._worries)
         self._start()
         self._subscribe()
         self.create_service(Trigger, "fusion/reset", self._on_reset)
@@ -85,7 +86,13 @@ class FusionNode(Node):
         self._epochs = EpochMerger()
         self._output_time = -math.inf
         self._since_imu: dict[str, float] = {}  # each topic's first stamp after the last IMU sample
-        self._add(self._memory.broadcasts() + self._broadcasts)
+        self._add(self._known_broadcasts())
+
+    def _known_broadcasts(self) -> list[Broadcast]:
+        return self._memory.broadcasts() + self._broadcasts
+
+    def _worries(self) -> list[str]:
+        return [worry] if (worry := self._outputs.tf.worry) else []
 
     def _subscribe(self) -> None:
         self.create_subscription(*topics.TF_STATIC, self._on_static_transforms, topics.latched(100))
@@ -155,6 +162,7 @@ class FusionNode(Node):
     def _on_static_transforms(self, message: Any) -> None:
         if invalid := self._mounting.add_transforms(message.transforms):
             self._inputs.faults["/tf_static: not a transform"] += invalid
+        self._outputs.tf.add_transforms(message.transforms)
         self._configure()
 
     def _on_clock_jump(self, _: Any) -> None:
@@ -170,12 +178,8 @@ class FusionNode(Node):
         response.success = True
         return response
 
-    def _on_datum(self) -> None:
-        self._outputs.clear_path()
-        self._save()
-
     def _save(self) -> None:
-        self._memory.save(self._datum.frame, self._navigator.status())
+        self._memory.save(self._datum.lasting_frame, self._navigator.status())
 
     def _on_sim_time(self) -> bool:
         return bool(self.get_parameter("use_sim_time").value)
@@ -205,6 +209,8 @@ class FusionNode(Node):
         for measurement in measurements:
             self._navigator.add(measurement)
             self._monitor.add(measurement)
+            if isinstance(measurement, GnssFix) and measurement.position_e is not None:
+                self._datum.note_fix(measurement.position_e)
 
     def _restart(self, time: float) -> None:
         self.get_logger().warning(f"time went back by {self._timeline.now - time:.1f} s; starting again")
@@ -233,6 +239,8 @@ class FusionNode(Node):
             self._navigator.configure(settings)
             self._outputs.configure(settings.frames)
             self._monitor.watch(self._navigator, settings)
+            for broadcast in self._known_broadcasts():
+                self._monitor.add(broadcast)
 
     def _publish(self, stamp: Time, time: float) -> None:
         """Publish the estimates if they are new. `stamp` and `time` are those of the last input."""

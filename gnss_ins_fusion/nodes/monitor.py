@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -31,8 +32,9 @@ _TICK = 0.5  # s of wall time
 class Monitor:
     """Call `watch` before the node spins, and hand over all that the `Navigator` gets."""
 
-    def __init__(self, node: Node, inputs: Inputs, datum: Datum) -> None:
-        self._inputs, self._datum = inputs, datum
+    def __init__(self, node: Node, inputs: Inputs, datum: Datum, worries: Callable[[], list[str]]) -> None:
+        """`worries` gives those of the node itself."""
+        self._inputs, self._datum, self._worries = inputs, datum, worries
         self._publisher = node.create_publisher(*topics.STATUS, topics.RELIABLE)
         self._markers = Markers(node)
         self._stamp = node.get_clock().now().to_msg()  # of the last input that set the pace
@@ -94,4 +96,6 @@ class Monitor:
         if abs(self._status_time - self._checked_at) >= _CHECK_UP_PERIOD:
             self._checked_at, self._findings = self._status_time, self._doctor.findings()
         earlier, self._reported_faults = self._reported_faults, status.faults
-        return health(status, self._inputs.received, earlier, self._inputs.idle, self._findings)
+        return health(
+            status, self._inputs.received, earlier, self._inputs.idle, self._findings, self._worries()
+        )

@@ -11,16 +11,15 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from std_msgs.msg import Header
-from tf2_msgs.msg import TFMessage
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Odometry, Solution
-from gnss_ins_fusion.formats.messages.frames import ForeignOdom, MapFrame, Pose
-from gnss_ins_fusion.formats.messages.stamps import time_of
+from gnss_ins_fusion.formats.messages.frames import MapFrame, Pose
 from gnss_ins_fusion.formats.messages.writers import fill_pose
 from gnss_ins_fusion.nodes import topics
 from gnss_ins_fusion.nodes.conversion import write
 from gnss_ins_fusion.nodes.process import every
+from gnss_ins_fusion.nodes.tf_edges import TfEdges
 from gnss_ins_fusion.settings import FrameSettings
 from gnss_ins_fusion.vectors import Array
 
@@ -38,13 +37,11 @@ class Outputs:
 
     def __init__(self, node: Node, frames: FrameSettings) -> None:
         _check_names(frames)
-        self._node = node
         self._odom = node.create_publisher(*topics.ODOM, topics.RELIABLE)
         self._global = node.create_publisher(*topics.GLOBAL_ODOMETRY, topics.RELIABLE)
         self._fix = node.create_publisher(*topics.FUSED_FIX, topics.RELIABLE)
-        self._tf = node.create_publisher(*topics.TF, topics.RELIABLE)
+        self.tf = TfEdges(node, frames)
         self._path = node.create_publisher(*topics.PATH, topics.NEWEST)
-        self._tf_listener: Any = None
         self._last: Odometry | None = None
         self._poses: deque[PoseStamped] = deque(maxlen=PATH_LENGTH)
         self.configure(frames)
@@ -54,12 +51,7 @@ class Outputs:
 
     def configure(self, frames: FrameSettings) -> None:
         self._frames = frames
-        listen = frames.publish_map_to_odom and not frames.publish_odom_to_base_link
-        if listen and self._tf_listener is None:
-            self._tf_listener = self._node.create_subscription(*topics.TF, self._on_tf, topics.BEST_EFFORT)
-        elif self._tf_listener is not None and not listen:
-            self._node.destroy_subscription(self._tf_listener)
-            self._tf_listener = None
+        self.tf.configure(frames)
 
     def restart(self, continuous: bool) -> None:
         """A new filter's odometry begins at zero. If `continuous`, it is moved to where the last ended."""
@@ -68,7 +60,8 @@ class Outputs:
             turn = Pose(self._last.rotation_ov, self._last.position_o).flattened().rotation
             self._origin = Pose(turn, self._last.position_o)
         else:
-            self._foreign, self._last = ForeignOdom(), None
+            self._last = None
+            self.tf.restart()
 
     def clear_path(self) -> None:
         self._poses.clear()
@@ -82,31 +75,23 @@ class Outputs:
         self, stamp: Time, odometry: Odometry | None, base_link: Solution | None, map_frame: MapFrame | None
     ) -> None:
         """Publish what there is of the two estimates, which hold at `stamp`."""
-        frames, edges, motions = self._frames, [], []
+        frames, in_map, motions = self._frames, None, []
         if odometry is not None:
             self._last = odometry = self._moved(odometry)
             in_odom, header = Pose(odometry.rotation_ov, odometry.position_o), _header(stamp, frames.odom)
             twist = odometry.velocity_v, odometry.angular_rate_v, odometry.twist_covariance
             motions.append((self._odom, header, in_odom, odometry.pose_covariance, twist))
-            if frames.publish_odom_to_base_link:
-                edges.append((header, frames.base_link, in_odom))
         if base_link is not None and map_frame is not None:
             (in_map, covariance), header = map_frame.locate(base_link), _header(stamp, frames.map)
             if frames.planar:
                 in_map, covariance = in_map.flattened(), _flat(covariance)
             if odometry is None:
                 twist = base_link.velocity_n @ base_link.rotation_nv, np.zeros(3), _UNKNOWN_TWIST
-            elif frames.publish_map_to_odom:
-                odom = in_map @ in_odom.inverse()
-                if self._tf_listener is not None:
-                    self._foreign.add_own(dataclasses.replace(odometry, time=time_of(stamp)))
-                    odom = odom @ self._foreign.offset
-                edges.append((header, frames.odom, odom))
             motions.append((self._global, header, in_map, covariance, twist))
             self._extend_path(header, in_map)
         # TF goes first, as whoever gets the odometry will look up its stamp.
-        if edges and self._tf.get_subscription_count():
-            self._tf.publish(TFMessage(transforms=[write.transform(*edge) for edge in edges]))
+        if odometry is not None:
+            self.tf.publish(stamp, odometry, in_map)
         for motion in motions:
             self._publish_odometry(*motion)
 
@@ -153,12 +138,6 @@ class Outputs:
     def _publish_path(self) -> None:
         if self._poses and self._path.get_subscription_count():
             self._path.publish(Path(header=self._poses[-1].header, poses=list(self._poses)))
-
-    def _on_tf(self, message: TFMessage) -> None:
-        for edge in message.transforms:
-            ours = (edge.header.frame_id, edge.child_frame_id) == (self._frames.odom, self._frames.base_link)
-            if ours and (pose := Pose.from_transform(edge.transform)):
-                self._foreign.add_foreign(time_of(edge.header.stamp), pose)
 
 
 def _check_names(frames: FrameSettings) -> None:

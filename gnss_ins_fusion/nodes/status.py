@@ -46,9 +46,10 @@ def health(
     earlier_faults: Mapping[str, int],
     idle: bool,
     findings: Sequence[Finding],
+    node_worries: Sequence[str] = (),
 ) -> Health:
     """`earlier_faults` were counted at the previous report. `idle` says that all input has stopped."""
-    worries = _worries(status)
+    worries = [*_worries(status), *node_worries]
     if causes := [cause for cause, count in status.faults.items() if count > earlier_faults.get(cause, 0)]:
         worries.append(f"bad input: {', '.join(causes)}")
     values: dict[str, object] = {"phase": status.phase.value, "mode": status.mode, "still": status.still}
@@ -59,6 +60,7 @@ def health(
     values |= {name: f"{value:.4g} +- {sigma:.2g}" for name, (value, sigma) in status.calibration.items()}
     values |= {f"fault {cause}": count for cause, count in status.faults.items()}
     values |= {f"doctor {finding.check}": finding for finding in findings}
+    values |= {f"warning {number}": worry for number, worry in enumerate(node_worries, 1)}
     errors = ["all input has stopped"] * idle + [str(finding) for finding in findings if finding.fault]
     if errors:
         return Health(ERROR, "; ".join(errors), values)

@@ -20,7 +20,9 @@ from gnss_ins_fusion.nodes.conversion import write
 from gnss_ins_fusion.nodes.diagnostics import ERROR
 from gnss_ins_fusion.nodes.launching import NodePlan
 from gnss_ins_fusion.nodes.recording import started
-from gnss_ins_fusion.simulation.scenario import RawModel
+from gnss_ins_fusion.simulation.drive import simulate
+from gnss_ins_fusion.simulation.manoeuvres import stand
+from gnss_ins_fusion.simulation.scenario import ImuModel, RawModel, Scenario
 
 DRIVE = short_drive()
 MOUNTING = DRIVE.scenario.rig.settings()
@@ -189,9 +191,20 @@ def test_mode_changes_without_a_jump_and_ephemerides_outlive_a_restart(tmp_path)
         assert rig.status.mode == "lc" and largest_step(rig.heard[topics.ODOM]) < 8.5 / 50
 
     offer = (topics.IMU, topics.OBSERVATIONS)
-    with fusion_rig(tmp_path, MOUNTING | {"mode": "tc"}, [topics.FUSED_FIX], offer) as rig:
+    with fusion_rig(
+        tmp_path, MOUNTING | {"mode": "tc"}, [topics.FUSED_FIX, topics.DIAGNOSTICS], offer
+    ) as rig:
         rig.play(messages(drive, end=4))
         assert error_of(rig.heard[topics.FUSED_FIX][-1], drive) < 10
+
+        # The doctor begins anew with every change of settings, and must still know the ephemerides.
+        assert rig.set("tc.cn0_mask", 25.0).successful
+        parked = simulate(Scenario([stand(80)], imu=ImuModel(rate=1.0), raw=RawModel(rate=1.0)))
+        rig.play(pair for pair in messages(parked, start=4) if pair[0] == topics.OBSERVATIONS)
+        rig.heard[topics.DIAGNOSTICS].clear()
+        assert (
+            "Ephemerides are missing" not in rig.diagnosis(lambda entry: "stopped" in entry.message).message
+        )
 
 
 def test_under_overload_it_drops_old_input_says_so_and_catches_up(tmp_path):
