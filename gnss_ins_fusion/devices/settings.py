@@ -9,6 +9,11 @@ from gnss_ins_fusion.settings import Triple
 from gnss_ins_fusion.vectors import ZERO
 
 PASSWORD_VARIABLE = "NTRIP_PASSWORD"
+# In the order of an ELM327's numbers, from 1.
+OBD_PROTOCOLS = (
+    "j1850_pwm", "j1850_vpw", "iso9141", "kwp_slow", "kwp_fast",
+    "can_11_500", "can_29_500", "can_11_250", "can_29_250",
+)  # fmt: skip
 _IMU_CHIPS = ("auto", "mpu6050", "mpu9250", "lsm9ds1", "iio")
 _BUS = "An I2C or SPI device or, with chip iio, the name or folder of an IIO device."
 
@@ -97,7 +102,14 @@ class GnssDriverSettings:
 class ObdBridgeSettings:
     device: str = option("/dev/ttyUSB0", "A serial port, such as /dev/rfcomm0, or tcp://HOST:PORT.")
     baud: int = option(0, "The adapter's rate; 0 finds it.", limits=(0, 2_000_000))
-    max_rate: float = option(50.0, "The most requests a second.", limits=(1, 100))
+    max_rate: float = option(
+        50.0, "The most requests a second; at most 10 on other buses than CAN.", limits=(1, 100)
+    )
+    protocol: str = option(
+        "auto",
+        "The vehicle's; for CAN, with the bits of an id and kbit/s. Auto searches, and remembers.",
+        choices=("auto", *OBD_PROTOCOLS),
+    )
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from gnss_ins_fusion.errors import InputError
 
 _FIRST_PAUSE = 0.25  # s
 _STABLE_AFTER = 10.0  # s of work, after which a failure is a new one
+_RATE_SPAN, _SHORTFALL = 5.0, 0.8  # s over which a rate is measured, and the share that is too little
 _IF_MISSING = {
     "i2c": "enable I2C and load i2c-dev, or set another device",
     "spidev": "enable SPI, or set another device",
@@ -30,6 +31,9 @@ class Device:
     """What a `Supervisor` runs. Anything may raise `DeviceError` or `OSError`."""
 
     name = ""
+    expected_rate = 0.0  # of the readings, in Hz; 0 while none is
+    readings = 0  # so far
+    slowness = "check the speed of its link and the load of the host, or lower rate"  # what to do about it
 
     def read(self) -> Sequence[Any]:
         """Wait for the next measurements, but not for long: there may be none."""
@@ -67,6 +71,25 @@ def _way_in(path: Path) -> str:
     return "add a udev rule that gives it to a group of yours (see docs/hardware.md)"
 
 
+class RateWatch:
+    """Measures the rate of a device's readings, and tells when it falls short."""
+
+    def __init__(self) -> None:
+        self.rate: float | None = None
+        self.warnings: list[str] = []
+        self._since, self._readings = steady(), 0
+
+    def look(self, device: Device) -> None:
+        span, expected = steady() - self._since, device.expected_rate
+        if expected and span < _RATE_SPAN:
+            return
+        count = device.readings - self._readings
+        self.rate = count / span if expected else None
+        self._since, self._readings = self._since + span, device.readings
+        warning = f"the {device.name} falls short of {expected:.3g} readings a second: {device.slowness}"
+        self.warnings = [warning] if count + 1 < _SHORTFALL * expected * span else []
+
+
 class Supervisor:
     """Runs a device in a thread of its own, and hands what it measures to `deliver`, in that thread.
 
@@ -84,6 +107,7 @@ class Supervisor:
         self.device: Device | None = None  # while it works
         self.problem = ""  # while it does not; empty during the first attempt
         self.failures = 0
+        self.watch = RateWatch()
         self.crash: Exception | None = None  # a fault of the program, which ends the thread
         self._connect, self._deliver, self._longest_pause = connect, deliver, longest_pause
         self._stopping = threading.Event()
@@ -105,10 +129,11 @@ class Supervisor:
                 with ExitStack() as resources:
                     device = self._connect(resources)
                     working_since, items = steady(), device.read()
-                    self.device, self.problem = device, ""
+                    self.device, self.problem, self.watch = device, "", RateWatch()
                     while not self._stopping.is_set():
                         self._deliver(items)
                         items = device.read()
+                        self.watch.look(device)
             except (DeviceError, InputError, OSError, termios.error) as error:
                 self.problem, self.device = explain(error, self.place), None
                 self.failures += 1

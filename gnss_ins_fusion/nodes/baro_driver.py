@@ -1,5 +1,7 @@
 """The node that publishes the air pressure."""
 
+from functools import partial
+
 from gnss_ins_fusion.devices.baro.barometer import Barometer
 from gnss_ins_fusion.nodes import topics
 from gnss_ins_fusion.nodes.driver import DriverNode
@@ -9,7 +11,7 @@ from gnss_ins_fusion.nodes.process import run_node
 class BaroDriver(DriverNode):
     def __init__(self) -> None:
         super().__init__("baro_driver")
-        self.relay(topics.PRESSURE, Barometer)
+        self.relay(self.settings.device, partial(Barometer, self.settings), topics.PRESSURE)
 
 
 def main() -> None:

@@ -61,8 +61,8 @@ class Bench:
         )
 
     def start(self, name: str) -> None:
-        # Simulated ephemerides must stay out of the cache that a real car starts from.
-        cache = {"XDG_CACHE_HOME": str(self._folder)} if name == "gnss_driver" else {}
+        # What the drivers learn here must stay out of the cache that a real car starts from.
+        cache = {} if name == "fusion_node" else {"XDG_CACHE_HOME": str(self._folder)}
         self.processes[name] = self._nodes.enter_context(started(self.plans[name], env=os.environ | cache))
 
     def elapsed(self) -> float:

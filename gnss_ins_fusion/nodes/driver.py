@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -31,8 +30,8 @@ class DriverNode(Node):
             self.resources.enter_context(supervisor)
         Diagnostics(self, lambda: _health(supervisors, needed, warnings()), supervisors[0].place)
 
-    def relay(self, topic: Topic, connect: Callable[[Any, ExitStack], Device]) -> None:
-        """Run one device, made of the node's settings, whose measurements all go on one topic."""
+    def relay(self, place: str, connect: Callable[[ExitStack], Device], topic: Topic) -> None:
+        """Run one device, whose measurements all go on one topic."""
         publisher = self.create_publisher(*topic, RELIABLE)
 
         def publish(items: Sequence[Any]) -> None:
@@ -40,7 +39,7 @@ class DriverNode(Node):
                 for _, message in messages_of(dataclasses.replace(item, time=stamp_time(item.time))):
                     publisher.publish(message)
 
-        self.supervise([Supervisor(self.settings.device, partial(connect, self.settings), publish)])
+        self.supervise([Supervisor(place, connect, publish)])
 
     def destroy_node(self) -> None:
         self.resources.close()
@@ -58,8 +57,10 @@ def _health(supervisors: Sequence[Supervisor], needed: int, troubles: list[str])
             troubles.append(supervisor.problem or f"connecting to {supervisor.place}")
         else:
             working.append(f"{device.name} on {supervisor.place}")
-            troubles += device.warnings()
+            troubles += device.warnings() + supervisor.watch.warnings
             facts |= device.facts()
+            if (rate := supervisor.watch.rate) is not None:
+                facts["readings a second"] = f"{rate:.1f}"
         prefix = "" if supervisor is supervisors[0] else f"{supervisor.place}: "
         values |= {prefix + key: value for key, value in facts.items()}
     is_down = all(supervisor.problem for supervisor in supervisors[:needed])

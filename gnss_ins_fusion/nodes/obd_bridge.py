@@ -1,15 +1,63 @@
 """The node that publishes the vehicle's speed from OBD-II."""
 
-from gnss_ins_fusion.devices.elm327 import Elm327
+import math
+from functools import partial
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+
+from gnss_ins_fusion.devices.host_clock import steady
+from gnss_ins_fusion.devices.obd.elm327 import Elm327
+from gnss_ins_fusion.devices.obd.protocol import VehicleProtocol
 from gnss_ins_fusion.nodes import topics
 from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.process import run_node
+from gnss_ins_fusion.nodes.process import every, run_node
+from gnss_ins_fusion.nodes.topics import Topic
+
+_WITNESSES = topics.SOLUTION, topics.STATUS
+_CRAWL = 0.5  # m/s, which the velocity of a receiver at rest stays below
+_FRESH = 2.5  # s for which a message tells of the present
+_DISCOVERY = 5.0  # s in which publishers are found
+
+
+class Standstill:
+    """Whether the vehicle stands, by the receiver's velocity or else by the filter.
+
+    Where neither has ever had a publisher, nothing can tell, and the vehicle is taken to stand.
+    """
+
+    def __init__(self, node: DriverNode) -> None:
+        self._node, self._started = node, steady()
+        self._has_witness = self._has_looked = False
+        self._newest: dict[Topic, tuple[float, bytes]] = {}  # read only when asked for, which is seldom
+        for topic in _WITNESSES:
+            node.create_subscription(*topic, partial(self._keep, topic), topics.BEST_EFFORT, raw=True)
+        every(node, 1.0, self._look_for_witnesses)
+
+    def __call__(self) -> bool:
+        solution, status = map(self._fresh, _WITNESSES)
+        if solution and solution.has_velocity:
+            return math.hypot(*solution.velocity) < _CRAWL
+        return status.still if status else self._has_looked and not self._has_witness
+
+    def _keep(self, topic: Topic, data: bytes) -> None:
+        self._newest[topic] = steady(), data
+
+    def _fresh(self, topic: Topic) -> Any:
+        time, data = self._newest.get(topic, (-math.inf, b""))
+        return deserialize_message(data, topic.type) if steady() - time < _FRESH else None
+
+    def _look_for_witnesses(self) -> None:
+        names = (self._node.resolve_topic_name(topic.name) for topic in _WITNESSES)
+        self._has_witness = self._has_witness or any(map(self._node.count_publishers, names))
+        self._has_looked = steady() - self._started > _DISCOVERY
 
 
 class ObdBridge(DriverNode):
     def __init__(self) -> None:
         super().__init__("obd_bridge")
-        self.relay(topics.SPEED, Elm327)
+        protocol = VehicleProtocol(self.settings, Standstill(self))
+        self.relay(self.settings.device, partial(Elm327, self.settings, protocol), topics.SPEED)
 
 
 def main() -> None:

@@ -2,24 +2,49 @@ import importlib.util
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 from device_bench import collect, serving, until
 
-from gnss_ins_fusion.devices.elm327 import Elm327
 from gnss_ins_fusion.devices.host_clock import steady
+from gnss_ins_fusion.devices.obd import elm327, protocol
 from gnss_ins_fusion.devices.settings import ObdBridgeSettings
 from gnss_ins_fusion.devices.supervisor import DeviceError
 from gnss_ins_fusion.measurements import Speed
 from gnss_ins_fusion.simulation.emulators.elm327 import Elm327Emulator, Quirks
 
-QUICK = {"round_trip": 0.004, "lingering": 0.01}
+QUICK = {"round_trip": 0.004, "lingering": 0.01, "search": 0.01}
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(folder, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder))
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    monkeypatch.setattr(protocol, "_SEARCH_PAUSE", 0.0)
+    monkeypatch.setattr(elm327, "_FIRST_REST", 0.001)
+
+
+def opened(resources, device, stands=lambda: True, **values):
+    settings = ObdBridgeSettings(str(device), **values)
+    return elm327.Elm327(settings, protocol.VehicleProtocol(settings, stands), resources)
+
+
+def plugged(resources, folder, speed=lambda: 20.0, **quirks):
+    return resources.enter_context(Elm327Emulator(folder / "tty", speed, Quirks(**(QUICK | quirks))))
 
 
 def connected(resources, folder, speed=lambda: 20.0, **quirks):
-    emulator = resources.enter_context(Elm327Emulator(folder / "tty", speed, Quirks(**(QUICK | quirks))))
-    return Elm327(ObdBridgeSettings(str(emulator.path)), resources), emulator
+    emulator = plugged(resources, folder, speed, **quirks)
+    return opened(resources, emulator.path), emulator
+
+
+def read(adapter, times):
+    return [speed for _ in range(times) for speed in adapter.read()]
 
 
 @pytest.mark.parametrize(
@@ -48,10 +73,87 @@ def test_the_stamp_is_in_the_middle_of_the_round_trip_even_if_the_prompt_is_late
     assert np.abs(errors).min() < 0.02
 
 
+def test_a_silent_vehicle_gets_three_searches_and_then_nothing(resources, folder, hurried):
+    adapter, emulator = connected(resources, folder)
+    emulator.ignition = False
+    read(adapter, 20)
+    assert emulator.searches == len(emulator.requests) == 3
+    assert "gets no more: set protocol" in adapter.warnings()[0]
+
+
+def test_searches_have_pauses_between_them(resources, folder):
+    adapter, emulator = connected(resources, folder)
+    emulator.ignition = False
+    read(adapter, 3)
+    assert emulator.searches == 1 and "ignition" in adapter.warnings()[0]
+
+
+def test_a_moving_vehicle_is_not_searched(resources, folder, hurried):
+    emulator, standing = plugged(resources, folder), []
+    adapter = opened(resources, emulator.path, lambda: bool(standing))
+    read(adapter, 5)
+    assert not emulator.requests and "known to stand" in adapter.warnings()[0]
+    standing.append(True)
+    collect(adapter, Speed, 1)
+    standing.clear()
+    collect(adapter, Speed, 2)
+    assert emulator.searches == 1
+
+
+def test_a_search_is_broken_off_when_the_vehicle_sets_off(resources, folder, hurried):
+    emulator = plugged(resources, folder, search=20.0)
+    assert not read(opened(resources, emulator.path, lambda: not emulator.searches), 3)
+    assert emulator.searches == emulator.stopped_searches == len(emulator.requests) == 1
+
+
+def test_the_protocol_that_worked_is_remembered(resources, folder):
+    emulator, memory = plugged(resources, folder, bus="can29"), folder / "gnss_ins_fusion/obd_protocols.json"
+    memory.parent.mkdir()
+    memory.write_text("[cut off")
+    for stands in (True, False):
+        with ExitStack() as run:
+            adapter = opened(run, emulator.path, lambda stands=stands: stands)
+            collect(adapter, Speed, 1)
+            assert (adapter.facts()["protocol"], emulator.searches) == ("can_29_500", 1)
+    emulator.ignition = False
+    adapter = opened(resources, emulator.path)
+    until(adapter.warnings, adapter.read)
+    assert f"delete {memory}" in adapter.warnings()[0] and emulator.searches == 1
+
+
+@pytest.mark.parametrize(("name", "works"), [("can_11_500", True), ("can_11_250", False)])
+@pytest.mark.parametrize("refused", [(), ("TP6", "TP8")])
+def test_a_protocol_that_is_set_is_the_only_one_tried(resources, folder, hurried, name, works, refused):
+    emulator = plugged(resources, folder, refused=refused)
+    assert len(read(opened(resources, emulator.path, protocol=name), 6)) == 6 * works
+    assert emulator.searches == 0
+
+
+def test_a_clone_that_searches_whatever_it_is_told_is_stopped(resources, folder, hurried):
+    emulator = plugged(resources, folder, always_searches=True, search=20.0)
+    read(opened(resources, emulator.path, lambda: False, protocol="can_11_500"), 5)
+    assert emulator.searches == emulator.stopped_searches == 1
+
+
+@pytest.mark.parametrize("quirks", [{"always_searches": True}, {"refused": ("DPN",)}])
+def test_a_clone_that_holds_no_protocol_gives_speeds_all_the_same(resources, folder, hurried, quirks):
+    adapter, emulator = connected(resources, folder, **quirks)
+    collect(adapter, Speed, 3)
+    assert emulator.searches <= 3
+
+
+def test_an_old_bus_gets_ten_requests_a_second_at_most(resources, folder):
+    adapter, emulator = connected(resources, folder, bus="iso")
+    start = steady()
+    collect(adapter, Speed, 4)
+    assert steady() - start >= 0.1 * (len(emulator.requests) - 1) > 0.3
+
+
 @pytest.mark.parametrize("bus", ["can", "iso"])
 @pytest.mark.parametrize("was_on", [True, False])
 def test_it_rests_while_the_ignition_is_off(resources, folder, bus, was_on):
-    adapter, emulator = connected(resources, folder, bus=bus)
+    emulator = plugged(resources, folder, bus=bus)
+    adapter = opened(resources, emulator.path, protocol={"can": "can_11_500", "iso": "iso9141"}[bus])
     collect(adapter, Speed, was_on)
     emulator.ignition = False
     until(adapter.warnings, adapter.read)
@@ -77,9 +179,8 @@ def test_a_wifi_adapter_with_noise_in_its_replies_that_then_restarts(resources):
             reply = b"OK\r" if command.startswith(b"AT") else replies.pop(0) if replies else b"LV RESET\r"
             connection.sendall(reply + b"\r>")
 
-    adapter = Elm327(
-        ObdBridgeSettings(f"tcp://127.0.0.1:{resources.enter_context(serving(talk))}"), resources
-    )
+    device = f"tcp://127.0.0.1:{resources.enter_context(serving(talk))}"
+    adapter = opened(resources, device, protocol="can_11_500")
     assert [reading.speed for reading in collect(adapter, Speed, 2)] == pytest.approx([10.0, 5.0])
     with pytest.raises(DeviceError, match="has restarted"):
         adapter.read()
@@ -98,7 +199,7 @@ def test_the_emulator_from_pypi(resources, folder, need):
         subprocess.Popen([sys.executable, "-c", program], stdout=-1, cwd=folder)
     )
     resources.callback(process.kill)
-    adapter = Elm327(ObdBridgeSettings(process.stdout.readline().decode().strip(), baud=38400), resources)
+    adapter = opened(resources, process.stdout.readline().decode().strip(), baud=38400)
     speeds = [round(3.6 * reading.speed) for reading in collect(adapter, Speed, 6)]
     listed = bytes.fromhex("0A 37 27 33 00 44 5C 1D 72 48")
     assert bytes(speeds) in listed

@@ -4,6 +4,7 @@ from itertools import pairwise
 import pytest
 from device_bench import until
 
+from gnss_ins_fusion.devices import supervisor as supervising
 from gnss_ins_fusion.devices.bus import open_bus
 from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.devices.links import open_link
@@ -41,6 +42,20 @@ def test_each_trouble_says_what_to_do(folder, resources):
 def test_a_denied_permission_names_the_group(folder, monkeypatch, group, advice):
     monkeypatch.setattr(type(folder), "group", lambda _: group)
     assert advice in explain(PermissionError(errno.EACCES, "", str(folder)), "a place")
+
+
+@pytest.mark.parametrize(
+    ("expected", "given", "warns"), [(100, 5, True), (100, 90, False), (1, 1, False), (0, 0, False)]
+)
+def test_a_rate_that_falls_short_is_warned_of(monkeypatch, expected, given, warns):
+    device, now = supervising.Device(), 0.0
+    monkeypatch.setattr(supervising, "steady", lambda: now)
+    watch, device.expected_rate = supervising.RateWatch(), expected
+    for now in range(1, 12):
+        device.readings = given * now
+        watch.look(device)
+    assert watch.rate == (given or None)
+    assert ["falls short of 100 readings a second" in warning for warning in watch.warnings] == [True] * warns
 
 
 def test_attempts_back_off_and_a_fault_of_the_program_is_not_hidden():

@@ -1,4 +1,4 @@
-"""An ELM327 in a vehicle."""
+"""An ELM327 in a vehicle, by the data sheet ELM327DS."""
 
 import re
 import time
@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.simulation.emulators.ports import SerialEmulator
 
 _HEADERS = {"can": "7E{:X} 03", "can29": "18 DA F1 1{:X} 03", "iso": "48 6B 1{:X}"}
+_PROTOCOLS = {"can": 6, "can29": 7, "iso": 3}
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,15 @@ class Quirks:
     )
     round_trip: float = 0.04  # s
     lingering: float = 0.05  # s that the adapter waits for more answers
+    search: float = 0.1  # s that the search for a protocol takes
+    always_searches: bool = False  # a clone says OK to any protocol, and holds none
 
 
 class Elm327Emulator(SerialEmulator):
-    """`speed` gives m/s. `requests` holds all that went to the vehicle."""
+    """`speed` gives m/s. `requests` holds all that went to the vehicle.
+
+    Until a protocol has worked or is set, each request sets off a search, which any character stops.
+    """
 
     def __init__(self, path: Path, speed: Callable[[], float], quirks: Quirks | None = None) -> None:
         super().__init__(path)
@@ -33,6 +40,7 @@ class Elm327Emulator(SerialEmulator):
         self.baud = self._quirks.baud
         self.ignition = True
         self.requests: list[str] = []
+        self.searches = self.stopped_searches = 0
 
     def _power_on(self) -> None:
         super()._power_on()
@@ -41,7 +49,7 @@ class Elm327Emulator(SerialEmulator):
 
     def _reset(self) -> None:
         self._switches = {"E": True, "L": True, "S": True, "H": False}
-        self._connected = False
+        self._protocol, self._connected = 0, False
 
     def _step(self) -> None:
         data = self._receive()
@@ -72,7 +80,28 @@ class Elm327Emulator(SerialEmulator):
         if re.fullmatch("[ELSH][01]", command):
             self._switches[command[0]] = command[1] == "1"
             return "OK"
-        return "OK" if command == "SP0" else "?"
+        if re.fullmatch("[ST]P[0-9]", command):
+            self._protocol, self._connected = 0 if self._quirks.always_searches else int(command[2]), False
+            return "OK"
+        if command == "DPN":
+            return str(self._protocol or f"A{_PROTOCOLS[self._quirks.bus] * self._connected}")
+        return "?"
+
+    def _connect(self) -> str:
+        """What went wrong, if anything."""
+        works = self.ignition and self._protocol in (0, _PROTOCOLS[self._quirks.bus])
+        if not self._protocol:
+            self.searches += 1
+            self._say("SEARCHING...")
+            end = steady() + self._quirks.search
+            while steady() < end:
+                if self._receive(end - steady()):
+                    self.stopped_searches += 1
+                    return "STOPPED"
+        elif self._protocol in (3, 4, 5):
+            self._say(f"BUS INIT: ...{'OK' if works else 'ERROR'}")
+        self._connected = works
+        return "" if works else "NO DATA" if self._protocol else "UNABLE TO CONNECT"
 
     def _request(self, command: str) -> None:
         quirks = self._quirks
@@ -80,19 +109,13 @@ class Elm327Emulator(SerialEmulator):
         if count and quirks.counts == "refused":
             return self._say("?")
         self.requests.append(request)
-        if not self._connected:
-            self._say(
-                f"BUS INIT: ...{'OK' if self.ignition else 'ERROR'}"
-                if quirks.bus == "iso"
-                else "SEARCHING..."
-            )
-            time.sleep(5 * quirks.round_trip)
-            self._connected = self.ignition
+        if not self._connected and (failure := self._connect()):
+            return self._say(failure)
         time.sleep(quirks.round_trip / 2)
         speed = round(3.6 * self._speed())
         time.sleep(quirks.round_trip / 2)
         if not self.ignition or request != "010D" or (count and quirks.counts == "ignored"):
-            return self._say("NO DATA" if self._connected else "UNABLE TO CONNECT")
+            return self._say("NO DATA")
         for ecu in list(reversed(range(quirks.ecus)))[:count]:
             line = f"41 0D {min(speed + 2 * bool(ecu), 255):02X} "
             if self._switches["H"]:
