@@ -1,7 +1,7 @@
 """What the `Navigator` hands back."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gnss_ins_fusion.vectors import Array
@@ -101,3 +101,4 @@ class Status:
     faults: dict[str, int]  # bad input, counted by cause
     silent: tuple[str, ...]  # sensors that sent data and then stopped
     satellites: tuple[SatelliteStatus, ...]  # empty unless the coupling is tight
+    set_aside: dict[str, str] = field(default_factory=dict)  # why each of these aids is not believed
