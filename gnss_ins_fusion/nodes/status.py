@@ -26,7 +26,7 @@ def status_message(
         hpl=float(hpl),
         satellites=[_satellite_message(satellite) for satellite in status.satellites],
         received=_counts(received),
-        aids=[_aid_message(name, aid) for name, aid in status.aids.items()],
+        aids=[_aid_message(name, aid, status.set_aside.get(name)) for name, aid in status.aids.items()],
         calibration=[
             msg.Estimate(name=name, value=float(value), sigma=float(sigma))
             for name, (value, sigma) in status.calibration.items()
@@ -58,6 +58,7 @@ def health(
         counts = ", ".join(f"{count} {verdict}" for verdict, count in aid.counts.items() if count)
         values[f"aid {name}"] = (counts or "no measurements") if aid.enabled else "off"
     values |= {name: f"{value:.4g} +- {sigma:.2g}" for name, (value, sigma) in status.calibration.items()}
+    values |= {f"set aside {name}": reason for name, reason in status.set_aside.items()}
     values |= {f"fault {cause}": count for cause, count in status.faults.items()}
     values |= {f"doctor {finding.check}": finding for finding in findings}
     values |= {f"warning {number}": worry for number, worry in enumerate(node_worries, 1)}
@@ -84,6 +85,7 @@ def _worries(status: Status) -> list[str]:
     worries = [f"waiting for {status.waiting_for}"] if status.waiting_for else []
     if status.silent:
         worries.append(f"silent: {', '.join(status.silent)}")
+    worries += [f"{name} is set aside: {reason}" for name, reason in status.set_aside.items()]
     if status.gnss_contradicted:
         worries.append("GNSS contradicts the other sensors")
     return worries
@@ -100,11 +102,13 @@ def _satellite_message(satellite: SatelliteStatus) -> msg.SatelliteStatus:
     )
 
 
-def _aid_message(name: str, aid: AidStatus) -> msg.AidStatus:
+def _aid_message(name: str, aid: AidStatus, set_aside: str | None) -> msg.AidStatus:
     message = msg.AidStatus(name=name, enabled=bool(aid.enabled), counts=_counts(aid.counts))
     if (last := aid.last) is not None:
         message.stamp = nearest_stamp(last.time)
         message.verdict, message.reason, message.weight = last.verdict.value, last.reason, float(last.weight)
         message.innovation = [float(value) for value in last.innovation]
         message.sigma = [float(value) for value in last.sigma]
+    if set_aside is not None:
+        message.reason = f"set aside: {set_aside}"
     return message
