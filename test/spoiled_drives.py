@@ -31,7 +31,7 @@ class MemoryDrive(Drive):
     def _imu_rows(self):
         yield self.data["imu"].copy()
 
-    def _streams(self, near, prefer_fixes):
+    def _streams(self, near, prefer_fixes, velocity_frame):
         for kind, items in self.data.items():
             if kind != "imu":
                 yield Stream(timed_broadcasts(items) if kind == "broadcast" else timed(items))

@@ -1,12 +1,14 @@
 """A recorded drive, be it a folder or a bag, as one stream of measurements."""
 
 import abc
+import heapq
 import itertools
 import math
 import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.events import Event, ImuBlock, Timed, merge
 from gnss_ins_fusion.formats.libraries import library
+from gnss_ins_fusion.formats.messages.epochs import EpochMerger
 from gnss_ins_fusion.formats.trajectory import Track
 from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.settings import Settings
@@ -70,6 +73,8 @@ class Drive(abc.ABC):
 
     has_gnss: bool
     gnss_sources: str  # what would hold GNSS, for an error message
+    velocity_remark = ""  # once the events are consumed: what a twist turned out to be, if not east-north-up
+    velocity_set_aside = False
 
     @property
     @abc.abstractmethod
@@ -94,7 +99,7 @@ class Drive(abc.ABC):
         """One or more arrays (N, 7) of time, specific force and angular rate."""
 
     @abc.abstractmethod
-    def _streams(self, near: float | None, prefer_fixes: bool) -> Iterator[Stream]:
+    def _streams(self, near: float | None, prefer_fixes: bool, velocity_frame: str) -> Iterator[Stream]:
         """Everything but the IMU. `near` dates the messages that carry no date."""
 
     def prepared(self, settings: Settings) -> tuple[Settings, Iterator[Event]]:
@@ -108,7 +113,7 @@ class Drive(abc.ABC):
         values = {key: value for key, value in found.items() if given[key] == _DEFAULTS[key]}
         clocks = {key: given[key] for key in _CLOCK_KEYS if given[key]}
         conditioner = Conditioner(Settings().with_values(clocks)) if clocks else None
-        events = self._events(settings.mode == "lc", conditioner)
+        events = self._events(settings.mode == "lc", conditioner, settings.gnss.velocity_frame)
         return settings.with_values(values | dict.fromkeys(clocks, 0.0)), events
 
     def events(self, *, prefer_fixes: bool = False) -> Iterator[Event]:
@@ -117,15 +122,15 @@ class Drive(abc.ABC):
         At equal times the IMU comes first, and a base station before the rover. With `prefer_fixes`, raw
         GNSS is left out if the drive has the receiver's fixes.
         """
-        return self._events(prefer_fixes, None)
+        return self._events(prefer_fixes, None, "auto")
 
-    def _events(self, prefer_fixes: bool, clocks: Conditioner | None) -> Iterator[Event]:
+    def _events(self, prefer_fixes: bool, clocks: Conditioner | None, velocity_frame: str) -> Iterator[Event]:
         imu_span = _Span()
         blocks = self._imu_blocks(imu_span, clocks)
         first = next(blocks)
         streams = []
         spans: dict[str, _Span] = {}
-        for items, name in self._streams(imu_span.first if imu_span else None, prefer_fixes):
+        for items, name in self._streams(imu_span.first if imu_span else None, prefer_fixes, velocity_frame):
             items = _corrected(items, clocks) if clocks else items
             streams.append(spans.setdefault(name, _Span()).watch(items) if name else items)
         yield from merge(itertools.chain([first], blocks), streams)
@@ -134,6 +139,18 @@ class Drive(abc.ABC):
                 warnings.warn(f"{name}: holds no measurements", stacklevel=2)
             elif span.last < imu_span.first or span.first > imu_span.last:
                 warnings.warn(f"{name}: covers {span}, but the IMU covers {imu_span}", stacklevel=2)
+
+    def _merged(self, name: str, fixes: Timed, twists: Timed, frame: str, has_speed: bool) -> Iterator[Any]:
+        """Plain fixes with their velocities, as the node makes them. `name` is of the twists' source."""
+        merger = EpochMerger(frame)
+        merger.gives_speed = not has_speed
+        # At equal stamps the velocity goes first, so that a fix never has to wait for it.
+        for _, part in heapq.merge(twists, fixes, key=itemgetter(0)):
+            yield from merger.add_part(part)
+        yield from merger.advance(math.inf)
+        self.velocity_remark, self.velocity_set_aside = merger.remark, merger.velocity_set_aside
+        if merger.remark:
+            warnings.warn(f"{name}: {merger.remark}", stacklevel=2)
 
     def _imu_blocks(self, span: "_Span", clocks: Conditioner | None) -> Iterator[ImuBlock]:
         for rows in self._imu_rows():

@@ -73,7 +73,7 @@ class Folder(Drive):
         if not count:
             raise InputError(f"{self._imu.file.path}: there are no rows below the header")
 
-    def _streams(self, near: float | None, prefer_fixes: bool) -> Iterator[Stream]:
+    def _streams(self, near: float | None, prefer_fixes: bool, velocity_frame: str) -> Iterator[Stream]:
         yield from self._gnss_streams(near, prefer_fixes)
         for name, (layout, kind) in _TABLES.items():
             if path := self._find(name):

@@ -83,7 +83,7 @@ class FusionNode(Node):
     def _start(self) -> None:
         self._navigator = Navigator(self._settings, self._memory.calibration)
         self._monitor.watch(self._navigator, self._settings)
-        self._epochs = EpochMerger()
+        self._epochs = EpochMerger(self._settings.gnss.velocity_frame)
         self._output_time = -math.inf
         self._since_imu: dict[str, float] = {}  # each topic's first stamp after the last IMU sample
         self._add(self._known_broadcasts())
@@ -92,7 +92,8 @@ class FusionNode(Node):
         return self._memory.broadcasts() + self._broadcasts
 
     def _worries(self) -> list[str]:
-        return [worry] if (worry := self._outputs.tf.worry) else []
+        velocity = self._epochs.remark if self._epochs.velocity_set_aside else ""
+        return [worry for worry in (self._outputs.tf.worry, velocity) if worry]
 
     def _subscribe(self) -> None:
         self.create_subscription(*topics.TF_STATIC, self._on_static_transforms, topics.latched(100))
@@ -145,8 +146,12 @@ class FusionNode(Node):
         return [] if solution is None else self._epochs.add_solution(solution)
 
     def _read_part(self, read: Callable[[Any], Any], message: Any) -> list:
-        part = read(message)
-        return [] if part is None else self._epochs.add_part(part)
+        part, epochs, received = read(message), self._epochs, self._inputs.received
+        epochs.gives_speed = not (received[topics.SPEED.name] or received[topics.WHEEL_ODOMETRY.name])
+        remark, ready = epochs.remark, [] if part is None else epochs.add_part(part)
+        if epochs.remark not in ("", remark):
+            self.get_logger().warning(epochs.remark)
+        return ready
 
     def _look_for_solutions(self) -> None:
         name = self.resolve_topic_name(topics.SOLUTION.name)
@@ -236,6 +241,8 @@ class FusionNode(Node):
                     self.get_logger().info(
                         f"{key} is {value}" + (", from /tf_static" if key in found else "")
                     )
+            if settings.gnss.velocity_frame != before["gnss.velocity_frame"]:
+                self._epochs = EpochMerger(settings.gnss.velocity_frame)
             self._navigator.configure(settings)
             self._outputs.configure(settings.frames)
             self._monitor.watch(self._navigator, settings)

@@ -89,7 +89,8 @@ def only_file(bag):
 
 def assert_holds_the_drive(drive, fraction=1.0):
     """At least that fraction of it, from its start."""
-    read, true = by_kind(drive.events()), by_kind(short_drive().events())
+    _, events = drive.prepared(Settings().with_values({"gnss.velocity_frame": "enu"}))
+    read, true = by_kind(events), by_kind(short_drive().events())
     assert len(read["imu"]) >= fraction * len(true["imu"])
     np.testing.assert_allclose(read["imu"], true["imu"][: len(read["imu"])], rtol=0, atol=1e-6)
     count = int(fraction * len(true["fix"]))
@@ -185,7 +186,7 @@ def test_several_topics_are_asked_about_but_commands_and_estimates_are_no_sensor
 def test_bad_messages_are_counted_and_the_rest_is_read(tmp_path):
     messages = copy.deepcopy(foreign())
     samples = [message for _, topic, message in messages if topic == "/imu"]
-    samples[3].angular_velocity_covariance[0] = -1
+    samples[3].angular_velocity_covariance[0], samples[3].angular_velocity = -1, new.Vector3()
     samples[-1].header.stamp.sec = samples[-1].header.stamp.nanosec = 0
     next(message for _, topic, message in messages if topic == "/gps/fix").latitude = math.nan
     with pytest.warns(UserWarning) as caught:

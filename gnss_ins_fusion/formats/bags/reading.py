@@ -22,7 +22,6 @@ from gnss_ins_fusion.formats.bags.types import deserialiser
 from gnss_ins_fusion.formats.drive import Drive, Stream
 from gnss_ins_fusion.formats.events import Timed, in_order, timed
 from gnss_ins_fusion.formats.messages import raw_gnss, readers
-from gnss_ins_fusion.formats.messages.epochs import EpochMerger
 from gnss_ins_fusion.formats.messages.mounting import Mounting
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.formats.messages.ublox import UbloxReader
@@ -104,7 +103,7 @@ class Bag(Drive):
         if not self._samples_read:
             raise InputError(f"{self._name(topic)}: no message has an acceleration and an angular rate")
 
-    def _streams(self, near: float | None, prefer_fixes: bool) -> Iterator[Stream]:
+    def _streams(self, near: float | None, prefer_fixes: bool, velocity_frame: str) -> Iterator[Stream]:
         unwanted = _RAW_ROLES if prefer_fixes and "fix" in self.topics else ()
         topics = {role: topic for role, topic in self.topics.items() if role not in unwanted}
         if of_ublox := {
@@ -118,22 +117,19 @@ class Bag(Drive):
         if "ephemerides" in topics:
             yield Stream(self._broadcasts(topics["ephemerides"]))
         if "fix" in topics:
-            yield Stream(in_order(timed(self._fixes())), self._name(topics["fix"]))
+            yield Stream(in_order(timed(self._fixes(velocity_frame))), self._name(topics["fix"]))
         for role, read in _READERS.items():
             if role in topics:
                 yield Stream(self._timed(topics[role], read), self._name(topics[role]))
 
-    def _fixes(self) -> Iterator[Any]:
+    def _fixes(self, velocity_frame: str) -> Iterator[Any]:
         topic = self.topics["fix"]
         if self._types[topic].endswith("GnssSolution"):
             yield from map(itemgetter(1), self._timed(topic, readers.read_solution))
             return
-        # At equal stamps the velocity goes first, so that a fix never has to wait for it.
-        velocities = self._timed(self.topics.get("velocity", ""), readers.read_velocity)
-        merger = EpochMerger()
-        for _, part in heapq.merge(velocities, self._timed(topic, readers.read_fix), key=itemgetter(0)):
-            yield from merger.add_part(part)
-        yield from merger.advance(math.inf)
+        velocity = self.topics.get("velocity", "")
+        fixes, twists = self._timed(topic, readers.read_fix), self._timed(velocity, readers.read_velocity)
+        yield from self._merged(self._name(velocity), fixes, twists, velocity_frame, "speed" in self.topics)
 
     def _broadcasts(self, topic: str) -> Timed:
         """Each message holds the whole set. What is new in it counts from its stamp."""

@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from gnss_ins_fusion.formats.messages.epochs import LocalVelocity
+from gnss_ins_fusion.formats.fixes.plain import STATUS_FIX, fix_type_of, plain_fix
+from gnss_ins_fusion.formats.fixes.velocity_frame import Twist
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.measurements import FixType, GnssFix, Heading, MagneticField, Pressure, Speed
 from gnss_ins_fusion.vectors import Array, Vector
 
-STATUS_NO_FIX, STATUS_FIX, STATUS_GBAS_FIX = -1, 0, 2  # of NavSatStatus
 _COVARIANCE_UNKNOWN = 0  # of NavSatFix
 _FIX_NONE = 0  # of GnssSolution
-
-# NavSatFix has one status for every kind of ground-based correction, so the stated error tells them apart.
-_LARGEST_SIGMAS = ((0.05, FixType.FIXED), (0.5, FixType.FLOAT))
+_UNKNOWN_VARIANCE = 1e3  # or more: what drivers write for a part of a twist that they do not measure
 
 
 class BadMessage(ValueError):
@@ -32,9 +30,15 @@ def xyz(vector: Any) -> Vector:
 
 def read_imu(message: Any) -> tuple[float, Vector, Vector]:
     """The arguments of `Navigator.add_imu`."""
-    if message.linear_acceleration_covariance[0] == -1 or message.angular_velocity_covariance[0] == -1:
+    force, rate = xyz(message.linear_acceleration), xyz(message.angular_velocity)
+    # A covariance of -1 should mean that there is no such sensor, but many drivers mean that it is unknown.
+    no_force, no_rate = (
+        message.linear_acceleration_covariance[0] == -1,
+        message.angular_velocity_covariance[0] == -1,
+    )
+    if (no_force and not any(force)) or (no_rate and not no_force and not any(rate)):
         raise BadMessage("no acceleration or no angular rate")
-    return time_of(message.header.stamp), xyz(message.linear_acceleration), xyz(message.angular_velocity)
+    return time_of(message.header.stamp), force, rate
 
 
 def read_solution(message: Any) -> GnssFix | None:
@@ -54,33 +58,45 @@ def read_solution(message: Any) -> GnssFix | None:
 
 
 def read_fix(message: Any) -> GnssFix | None:
-    if message.status.status == STATUS_NO_FIX:
+    if message.status.status < STATUS_FIX:
         return None
-    if not (abs(message.latitude) <= 90 and abs(message.longitude) <= 360 and abs(message.altitude) < 1e6):
+    place = message.latitude, message.longitude, message.altitude
+    if not (abs(place[0]) <= 90 and abs(place[1]) <= 360) or abs(place[2]) >= 1e6:
         raise BadMessage("not a place on earth")
-    covariance_n = _covariance(message.position_covariance, 3)
-    if message.position_covariance_type == _COVARIANCE_UNKNOWN:
-        covariance_n = None
-    return GnssFix.from_geodetic(
-        time_of(message.header.stamp),
-        math.radians(message.latitude),
-        math.radians(message.longitude),
-        message.altitude,
-        position_covariance_n=covariance_n,
-        fix_type=_fix_type(message.status.status, covariance_n),
-    )
+    known = message.position_covariance_type != _COVARIANCE_UNKNOWN
+    covariance_n = _covariance(message.position_covariance, 3) if known else None
+    fix_type = fix_type_of(message.status.status, covariance_n)
+    return plain_fix(time_of(message.header.stamp), place, covariance_n, fix_type)
 
 
-def read_velocity(message: Any) -> LocalVelocity:
-    """From a stamped twist in east-north-up, with or without covariance."""
-    return LocalVelocity(time_of(message.header.stamp), *_linear_velocity(message))
+def read_velocity(message: Any) -> Twist | None:
+    """From a stamped twist, with or without covariance. NMEA drivers send NaN while there is no course."""
+    twist, covariance = _twist(message)
+    velocity = xyz(twist.linear)
+    if math.isnan(velocity[0]) or math.isnan(velocity[1]):
+        return None
+    if math.inf in map(abs, velocity):
+        raise BadMessage("not a velocity")
+    return Twist(time_of(message.header.stamp), velocity, _covariance(covariance, 6))
 
 
 def read_speed(message: Any) -> Speed:
-    """From the forward velocity of a stamped twist or an Odometry."""
-    velocity, covariance = _linear_velocity(message)
-    sigma = math.sqrt(covariance[0, 0]) if covariance is not None and covariance[0, 0] > 0 else None
-    return Speed(time_of(message.header.stamp), velocity[0], sigma)
+    """From the forward velocity of a stamped twist or an Odometry.
+
+    An Odometry is of the wheels, and so is a twist that tells of turning. Other twists, such as those of
+    OBD-II, may lack the sign.
+    """
+    twist, covariance = _twist(message)
+    time, sigma = time_of(message.header.stamp), math.sqrt(covariance[0]) if covariance[0] > 0 else None
+    yaw_rate, yaw_variance = twist.angular.z, covariance[-1]
+    has_yaw_rate = math.isfinite(yaw_rate) and 0 <= yaw_variance < _UNKNOWN_VARIANCE
+    if (
+        hasattr(message, "child_frame_id")
+        or abs(yaw_rate) > 0
+        or (has_yaw_rate and 0 < yaw_variance != covariance[0])
+    ):
+        return Speed(time, twist.linear.x, sigma, signed=True, yaw_rate=yaw_rate if has_yaw_rate else None)
+    return Speed(time, twist.linear.x, sigma)
 
 
 def read_pressure(message: Any) -> Pressure:
@@ -95,21 +111,13 @@ def read_magnetic_field(message: Any) -> MagneticField:
     return MagneticField(time_of(message.header.stamp), np.array(xyz(message.magnetic_field)))
 
 
-def _fix_type(status: int, covariance_n: Array | None) -> FixType:
-    if status == STATUS_GBAS_FIX and covariance_n is not None:
-        variance = max(covariance_n[0, 0], covariance_n[1, 1])
-        return next((kind for sigma, kind in _LARGEST_SIGMAS if 0 < variance <= sigma**2), FixType.DGNSS)
-    return FixType.DGNSS if status > STATUS_FIX else FixType.SINGLE
-
-
 def _covariance(values: Array, size: int) -> Array | None:
     """The leading three rows and columns, or None where ROS's conventions say that they are unknown."""
     block = np.array(values).reshape(size, size)[:3, :3].copy()
     return block if block.any() and block[0, 0] != -1 else None
 
 
-def _linear_velocity(message: Any) -> tuple[Vector, Array | None]:
+def _twist(message: Any) -> tuple[Any, Array]:
+    """The bare twist, and its covariance (36,), which is zero if there is none."""
     twist = message.twist
-    if hasattr(twist, "covariance"):
-        return xyz(twist.twist.linear), _covariance(twist.covariance, 6)
-    return xyz(twist.linear), None
+    return (twist.twist, twist.covariance) if hasattr(twist, "covariance") else (twist, np.zeros(36))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes_at
+from gnss_ins_fusion.formats.fixes.plain import STATUS_FIX, STATUS_GBAS_FIX
 from gnss_ins_fusion.formats.messages import names
 from gnss_ins_fusion.formats.messages.frames import Pose
 from gnss_ins_fusion.formats.messages.raw_gnss import BROADCAST_LISTS, MEASURED
-from gnss_ins_fusion.formats.messages.readers import STATUS_FIX, STATUS_GBAS_FIX
 from gnss_ins_fusion.formats.messages.stamps import split_time
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Observations
@@ -23,6 +23,7 @@ from gnss_ins_fusion.vectors import ZERO, Array
 
 _SERVICE_GPS = 1
 _COVARIANCE_KNOWN = 3
+_YAW_VARIANCE = 0.03  # (rad/s)^2; nominal, so that a yaw rate of zero differs from none
 
 
 class Writer:
@@ -125,7 +126,10 @@ class Writer:
 
     def speed(self, speed: Speed, frame: str) -> Any:
         covariance = np.diag([speed.sigma**2, 0.0, 0.0]) if speed.sigma else None
-        return self._twist(self.header(speed.time, frame), (speed.speed, 0.0, 0.0), covariance)
+        message = self._twist(self.header(speed.time, frame), (speed.speed, 0.0, 0.0), covariance)
+        if speed.yaw_rate is not None:
+            message.twist.twist.angular.z, message.twist.covariance[-1] = float(speed.yaw_rate), _YAW_VARIANCE
+        return message
 
     def pressure(self, pressure: Pressure, frame: str) -> Any:
         header = self.header(pressure.time, frame)

@@ -1,0 +1,55 @@
+"""Positions without a height and velocities without a climb, as full ones whose vertical says nothing."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from gnss_ins_fusion.aids.fix_noise import POSITION_SIGMAS, VELOCITY_SIGMAS
+from gnss_ins_fusion.earth import vertical_at
+from gnss_ins_fusion.measurements import FixType, GnssFix
+from gnss_ins_fusion.vectors import Array
+
+NO_HEIGHT_SIGMA = 1e4  # m
+NO_CLIMB_SIGMA = 100.0  # m/s
+
+
+def without_height(covariance_n: Array | None, fix_type: FixType) -> Array:
+    """The east-north-up covariance (3, 3) of a position whose height only stands in."""
+    return with_vertical_sigma(covariance_n, POSITION_SIGMAS[fix_type].usual, NO_HEIGHT_SIGMA)
+
+
+def without_climb(covariance_n: Array | None) -> Array:
+    """The east-north-up covariance (3, 3) of a velocity whose vertical part only stands in."""
+    return with_vertical_sigma(covariance_n, VELOCITY_SIGMAS.usual, NO_CLIMB_SIGMA)
+
+
+def with_vertical_sigma(covariance_n: Array | None, usual: float, vertical: float) -> Array:
+    """The horizontal block as claimed, or else of the `usual` sigma."""
+    result = np.diag([usual**2, usual**2, vertical**2])
+    if covariance_n is not None and all(0 < variance < math.inf for variance in covariance_n.diagonal()[:2]):
+        result[:2, :2] = np.nan_to_num(covariance_n[:2, :2])
+    return result
+
+
+def has_height(fix: GnssFix) -> bool:
+    covariance = fix.position_covariance_e
+    return covariance is None or not covariance.trace() > NO_HEIGHT_SIGMA**2 / 2
+
+
+class LastHeight:
+    """Moves each position without a height to the last height that there was."""
+
+    def __init__(self) -> None:
+        self._position_e: Array | None = None
+
+    def filled(self, fix: GnssFix) -> GnssFix:
+        if fix.position_e is None:
+            return fix
+        if has_height(fix):
+            self._position_e = fix.position_e
+        elif self._position_e is not None:
+            up, height = vertical_at(fix.position_e)
+            rise = vertical_at(self._position_e)[1] - height
+            return dataclasses.replace(fix, position_e=fix.position_e + rise * np.array(up))
+        return fix
