@@ -13,6 +13,7 @@ from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.vectors import Array
 
 _LONGEST_PAUSE = 2.5  # s without a measurement that are no break, however fast they came
+_LONGEST_REFUSAL = 8.0  # s that are remembered
 _NOTHING = np.empty(0)
 _USED, _SKIPPED = Verdict.USED, Verdict.SKIPPED
 
@@ -41,9 +42,8 @@ def _fuse(
 class Aid(Cloneable):
     """Turns one kind of measurement into residual, Jacobian and noise, and remembers what became of it.
 
-    An aid starts with its first measurement, when it adds its block to the state. It goes on while its
-    measurements fit, resets what it has learned when they are refused for too long, and stops when it is
-    switched off.
+    An aid starts with its first measurement, when it adds its block to the state. It reports how its
+    measurements fit, and stops when it is switched off. Its caller says whether it is to be believed.
     """
 
     name: ClassVar[str]
@@ -56,7 +56,8 @@ class Aid(Cloneable):
         self.counts = dict.fromkeys(Verdict, 0)
         self.used_at = -math.inf
         self.tried_at = -math.inf
-        self.refused_for = 0.0  # s for which every measurement has been rejected
+        self.refused_for = 0.0  # s in which its measurements were rejected, less those in which they fitted
+        self.aside = ""  # why its measurements are only compared, and not fused
         self.evidence = 0.0  # log-likelihood of the measurements, by which rival headings are compared
         self.window = robust.new_window(*self.window_shape)
         self._pause = math.inf  # before the last measurement
@@ -77,15 +78,16 @@ class Aid(Cloneable):
         H: Array,
         noise: Array,
         reset: str = "",
-        fits: bool = True,
     ) -> float:
-        """Update the filter, and return the weight. `reset` says why this must be taken, fit or not.
-
-        A measurement that does not `fit` counts as refused, whatever weight a generous noise gives it.
-        """
+        """Update the filter, and return the weight. `reset` says why this must be taken, fit or not."""
         window, span = self.window, self.window_span
+        if self.aside:
+            sigma = np.sqrt(kalman.covariance_of(H, state.P).diagonal() + noise)
+            self._count(time, bool((np.abs(residual) < robust.FULL_WEIGHT_BELOW * sigma).all()))
+            self.report(time, _SKIPPED, self.aside, residual, sigma)
+            return 0.0
         if reset:
-            window[:] = -math.inf
+            window[:], self.refused_for = -math.inf, 0.0
         if state.epf and not (self.in_body or reset):
             noise = robust.windowed_noise(window, time - span, noise)
             weight, evidence, sigma = particles.update(state, time, residual, H, noise)
@@ -104,15 +106,19 @@ class Aid(Cloneable):
                 not reset,
                 self.in_body,
             )
-        self.evidence += evidence
+        self.note_evidence(time, evidence)
         if reset:
             verdict, reason = Verdict.RESET, reset
         elif weight == 1:
             verdict, reason = _USED, ""
         else:
             verdict, reason = Verdict.WEAKENED if weight else Verdict.REJECTED, "far from the prediction"
-        self.report(time, verdict, reason, residual, sigma, weight, fits)
+        self.report(time, verdict, reason, residual, sigma, weight)
         return weight
+
+    def note_evidence(self, time: float, likelihood: float) -> None:
+        """Errors last, so innovations that come faster than one a second say no more than that one."""
+        self.evidence += likelihood * min(time - self.tried_at, 1.0)
 
     def goes_on(self, time: float) -> bool:
         """Whether a measurement at `time` follows the last without a break, at whatever rate they come."""
@@ -130,21 +136,24 @@ class Aid(Cloneable):
         innovation: Array = _NOTHING,
         sigma: Array = _NOTHING,
         weight: float = 0.0,
-        fits: bool = True,
     ) -> None:
         self.counts[verdict] += 1
         self._last = time, verdict, reason, innovation, sigma, weight
         if verdict is not _SKIPPED:
-            goes_on = self.goes_on(time)
-            self._pause, self.tried_at = time - self.tried_at, time
-            if weight > 0.1 and fits:
-                self.used_at, self.refused_for = time, 0.0
-            else:
-                self.refused_for = self.refused_for + self._pause if goes_on else 0.0
+            self._count(time, weight > 0.1)
+            if weight > 0.1:
+                self.used_at = time
+
+    def _count(self, time: float, fits: bool) -> None:
+        goes_on = self.goes_on(time)
+        self._pause, self.tried_at = time - self.tried_at, time
+        if goes_on and (self.refused_for or not fits):
+            change = -self._pause if fits else self._pause
+            self.refused_for = min(max(self.refused_for + change, 0.0), _LONGEST_REFUSAL)
 
     def stop(self, state: State) -> None:
         state.drop(self.name)
-        self.refused_for = 0.0
+        self.refused_for, self.aside = 0.0, ""
 
     def status(self, enabled: bool) -> AidStatus:
         return AidStatus(enabled, {verdict.value: count for verdict, count in self.counts.items()}, self.last)

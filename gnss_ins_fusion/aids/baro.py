@@ -21,8 +21,6 @@ _BLOCK = (
 )
 _NOISE = np.array([0.3**2])  # m^2
 _SHORTEST_PERIOD = 0.19  # s
-_PATIENCE = 5.0  # s: longer than a slammed door
-_FRESH = 2.0  # s
 
 
 def standard_height(pressure: float) -> float:
@@ -58,10 +56,9 @@ class Baro(Aid):
         # From the velocity: the filter's corrections of its height would pass for hills, and spoil the scale.
         self.climbed = 0.0
 
-    def update(self, state: State, reading: Pressure) -> None:
+    def update(self, state: State, reading: Pressure, reset: str = "") -> None:
         if reading.time - self.tried_at < _SHORTEST_PERIOD:
             return
-        reset = "the pressure has stepped" if self.refused_for > _PATIENCE else ""
         if self.name in state.blocks and self.goes_on(reading.time):
             self.climbed += _climb_rate(state.x) * (reading.time - self.tried_at)
         block = state.block(self.name, _BLOCK)
@@ -70,9 +67,3 @@ class Baro(Aid):
         if reset:
             state.doubt(block + OFFSET, 10 * abs(residual), size=1)
         self.fuse(state, reading.time, np.array([residual]), H, _NOISE, reset)
-
-    def denies(self, time: float, climb: float) -> bool:
-        """Whether the barometer speaks against the filter's height being `climb` metres too low."""
-        if time - self.used_at > _FRESH or (last := self.last) is None:
-            return False
-        return abs(climb - last.innovation[0]) > 3 * last.sigma[0]

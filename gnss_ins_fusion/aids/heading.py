@@ -18,7 +18,6 @@ _BLOCK = (Variable(math.radians(1.0)),)  # error of the baseline's stated direct
 _SIGMA = math.radians(0.5)
 _LEAST_SIGMA = math.radians(0.1)
 _WIDE = math.radians(20)
-_PATIENCE = 5.0  # s
 
 
 @kernel
@@ -41,14 +40,10 @@ class DualAntenna(Aid):
     window_shape = (30, 1)
     window_span = 15.0
 
-    def update(
-        self, state: State, reading: Heading, offset: float, heading_known: bool, nhc_agrees: bool
-    ) -> None:
-        """`nhc_agrees` says that the heading is borne out by the direction of travel."""
-        block, reset = state.block(self.name, _BLOCK), ""
+    def update(self, state: State, reading: Heading, offset: float, reset: str = "") -> None:
+        block = state.block(self.name, _BLOCK)
         predicted, H = model(state.x, state.motion, block, reading.time, offset)
-        if not heading_known or (self.refused_for > _PATIENCE and not nhc_agrees):
-            reset = "the heading had drifted" if heading_known else "the first heading"
+        if reset:
             state.turn(wrap(predicted - reading.heading), _WIDE)
             predicted, H = model(state.x, state.motion, block, reading.time, offset)
         noise = np.array([max(reading.sigma or _SIGMA, _LEAST_SIGMA) ** 2])

@@ -9,13 +9,14 @@ from gnss_ins_fusion.filter.kinematics import body_velocity, imu_velocity_v
 from gnss_ins_fusion.filter.layout import ROTATION_VB, VELOCITY
 from gnss_ins_fusion.filter.state import State, Variable
 from gnss_ins_fusion.filter.strapdown import corrected_rate
+from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import ZERO, Array, matrix_at, rotate, subtract
 
 # Radians of slip per m/s^2 to the side, as the tyres give; and of pitch per m/s^2 ahead, as the springs do.
 _BLOCK = (Variable(0.005, walk=1e-5), Variable(0.004, walk=1e-5))
 _BOUNCE = 0.18  # m/s, upward
 _SPAN = 3  # ticks over which the velocity is averaged, so that the body's shaking cancels
-_PATIENCE = 3.0  # s
+_FREE = 100.0  # m/s, to the side of a vehicle that can move that way
 
 
 @kernel
@@ -44,21 +45,22 @@ class Nhc(Aid):
     in_body = True
     window_shape = (30, 2)
     window_span = 3.0
+    period = _SPAN * TICK
 
-    def __init__(self, sigma: float) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__()
-        self.configure(sigma)
+        self.configure(settings)
 
-    def configure(self, sigma: float) -> None:
-        self.noise = np.array([sigma, max(sigma, _BOUNCE)]) ** 2
+    def configure(self, settings: Settings) -> None:
+        sigma = settings.nhc.sigma
+        self.noise = np.array([_FREE if settings.vehicle.holonomic else sigma, max(sigma, _BOUNCE)]) ** 2
 
     def is_due(self, time: float) -> bool:
         return time - self.tried_at > (_SPAN - 0.5) * TICK
 
-    def update(self, state: State, gnss_agrees: bool) -> None:
+    def update(self, state: State, reset: str = "") -> None:
         block = state.block(self.name, _BLOCK)
         residual, H = model(state.x, state.motion, state.running, state.ticks, block, _SPAN)
-        reset = "" if self.refused_for < _PATIENCE or gnss_agrees else "the velocity had drifted"
         if reset:
             state.doubt(VELOCITY, float(np.linalg.norm(residual)))
         self.fuse(state, state.time, residual, H, self.noise + state.neglected_variance(), reset)

@@ -21,6 +21,8 @@ _BLOCK = (
     Variable(0.07),  # m/s: some cars round down
     Variable(0.02, memory=5.0),  # m/s: slip and the road's slope
 )
+# Wheel odometry counts the turns of an encoder: it is prompt, and rounds nothing down.
+_ENCODER_BLOCK = (_BLOCK[SCALE], Variable(0.1, walk=1e-3), Variable(0.005), Variable(0.01, memory=5.0))
 _SIGMA = 1 / 3.6 / math.sqrt(12)  # m/s, of steps of 1 km/h
 _LEAST_SIGMA = 0.03  # m/s
 _ROUNDING_MEMORY = 10.0  # s; a reading that repeats has the same rounding error, and says little that is new
@@ -28,7 +30,6 @@ _DEAD_BAND = 0.3  # m/s: wheel sensors read zero at a crawl
 _SHORTEST_PERIOD = 0.08  # s; faster readings share their errors and add nothing
 _SLOPE_SPAN = 0.2  # s to each side, over which the acceleration is taken
 _FRESH = 0.6  # s for which the last reading stands for the speed
-_PATIENCE = 3.0  # s
 
 
 @kernel
@@ -63,14 +64,16 @@ class Odometer(Aid):
         super().__init__()
         self._value = self._changed_at = 0.0
 
-    def update(self, state: State, reading: Speed, gnss_agrees: bool) -> None:
+    def update(self, state: State, reading: Speed, has_sign: bool = False, reset: str = "") -> None:
+        """Unless it `has_sign`, the reading is taken in the direction that the filter is moving in."""
         if reading.time - self.tried_at < _SHORTEST_PERIOD:
             return
-        block, speed = state.block(self.name, _BLOCK), float(reading.speed)
+        block = state.block(self.name, _ENCODER_BLOCK if reading.signed else _BLOCK)
+        speed = float(reading.speed if has_sign else abs(reading.speed))
         arguments = (state.x, state.motion, state.running, state.ticks, block, reading.time)
         predicted, H = model(*arguments, float((speed > 0) - (speed < 0)))
-        sigma = max(reading.sigma or _SIGMA, _LEAST_SIGMA) if speed else _DEAD_BAND
-        if speed > 0 and predicted < speed / 2 + sigma:
+        sigma = max(reading.sigma or _SIGMA, _LEAST_SIGMA) if speed or reading.signed else _DEAD_BAND
+        if speed and not has_sign and predicted < speed / 2 + sigma:
             # Ahead or astern? Unless the inertial speed tells, the reading is of no use.
             doubt = math.sqrt(covariance_of(H, state.P).item())
             if abs(predicted) < doubt and doubt < 3:
@@ -86,9 +89,6 @@ class Odometer(Aid):
             self._value, self._changed_at = reading.speed, reading.time
         repeats = min(reading.time - self._changed_at, _ROUNDING_MEMORY) / (reading.time - self.tried_at)
         residual, noise = np.array([speed - predicted]), np.array([sigma**2 * (1 + repeats)])
-        reset = (
-            "" if self.refused_for < _PATIENCE or gnss_agrees or speed == 0 else "the velocity had drifted"
-        )
         if reset:
             state.doubt(VELOCITY, abs(speed - predicted))
         self.fuse(state, reading.time, residual, H, noise, reset)

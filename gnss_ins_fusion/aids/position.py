@@ -1,7 +1,7 @@
-"""The antenna's position, from a receiver whose fixes may be false and whose errors last."""
+"""The antenna's position, from a receiver whose errors last."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,28 +9,33 @@ from gnss_ins_fusion._jit import jitable, kernel
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.baro import OFFSET, Baro
 from gnss_ins_fusion.aids.fix_noise import NO_CLAIM, POSITION_SIGMAS, variances
-from gnss_ins_fusion.aids.integrity import CONFLICT, PATIENCE_WHEN_SURE
 from gnss_ins_fusion.earth import enu_axes_at
 from gnss_ins_fusion.estimates import Verdict
-from gnss_ins_fusion.filter.kalman import covariance_of
+from gnss_ins_fusion.filter.kalman import covariance_of, whiten
 from gnss_ins_fusion.filter.kinematics import point_motion
-from gnss_ins_fusion.filter.layout import POSITION, VELOCITY
+from gnss_ins_fusion.filter.layout import POSITION
 from gnss_ins_fusion.filter.state import State, Variable
 from gnss_ins_fusion.measurements import FixType, GnssFix
 from gnss_ins_fusion.vectors import ZERO, Array, Vector, put, rotate, subtract, vector_at
 
-# The errors that last, east, north and up, in sigmas: of multipath, then of the sky. RTK fixes have none.
+# Gauss-Markov errors east, north and up, in sigmas: of multipath, then of the sky. RTK fixes have none.
 _BLOCK = (Variable(1.0, memory=60.0),) * 3 + (Variable(1.0, memory=1800.0),) * 3
 _LARGEST_LASTING = 3.0
 _WHITE_SHARE = 0.5  # of the sigma, which changes from one fix to the next
-_UNPROVEN = np.array([1.0, 1.0, 2.0]) ** 2  # m^2, for an RTK fix whose track has not yet matched the filter's
-_PROOF = 0.9  # s of matching track
-_TRACK_TOLERANCE = 0.1  # m
-# Seconds for which fixes with a matching track must be refused before the filter moves over to them.
-_PATIENCE = 5.0
-_PATIENCE_TO_RETURN = 1.0  # if they lead back to where the filter was before it last gave in
-_PATIENCE_AGAINST_BARO = 8.0
-_PATIENCE_STANDING = 60.0  # for other than RTK fixes: reflections stay the same while the vehicle stands
+_NO_HEIGHT = 1000.0  # m of vertical sigma, from which on a fix has no height
+_PRECISE = 1.0  # m; a false fix that hides within this does little harm
+
+
+class Misfit(NamedTuple):
+    """A fix against a filter's prediction of it."""
+
+    offset: Vector  # m east, north and up
+    sigma: Vector  # of each of these
+    distance: float  # m
+    sigmas: float  # the Mahalanobis distance
+    log_volume: float  # half the log-determinant of the innovation's covariance
+    noise: float  # m, the length of the fix's usual white error
+    is_vague: bool  # the filter knows its place much less well than the fix does
 
 
 @jitable
@@ -49,37 +54,50 @@ def model(
 
 
 @kernel
-def _left_over(x: Array, motion: Array, time: float, position_e: Array, block: int, lasting: Array) -> Vector:
-    """The residual after an update. A lasting error has its bounds, or it would hide a slow pull."""
-    for i in range(block, block + len(lasting)):
+def _linearise(
+    x: Array, motion: Array, time: float, position_e: Array, block: int, claim_e: Array, sigmas: Vector
+) -> tuple[Array, Array, Array, Array]:
+    """Residual, Jacobian, and the variances of the white and the Gauss-Markov errors."""
+    least, usual, sky = sigmas
+    noise = variances(claim_e, enu_axes_at(vector_at(x, POSITION)), least, usual)
+    has_height, lasting, slow = noise[2] < _NO_HEIGHT**2, np.zeros(6), np.zeros(3)
+    for i in range((3 if has_height else 2) if sky else 0):
+        lasting[i], lasting[3 + i] = math.sqrt(noise[i]), sky * (2 if i == 2 else 1)
+        noise[i], slow[i] = noise[i] * _WHITE_SHARE**2, lasting[i] ** 2 + lasting[3 + i] ** 2
+    for i in range(block, block + 6 if block else 0):  # without bounds they would hide a slow pull
         x[i] = min(max(x[i], -_LARGEST_LASTING), _LARGEST_LASTING)
-    return vector_at(model(x, motion, time, position_e, block, lasting)[0], 0)
+    residual, H = model(x, motion, time, position_e, block, lasting[: 6 if block else 0])
+    if not has_height:
+        residual[2], H[2] = 0.0, 0.0
+    return residual, H, noise, slow
 
 
 @kernel
 def _compare(
-    x: Array,
     P: Array,
-    motion: Array,
-    time: float,
-    position_e: Array,
-    block: int,
-    covariance_e: Array,
-    least: float,
-    usual: float,
-    sky: float,
-) -> tuple[Array, Array, Array, Array, bool]:
-    """Residual, Jacobian, `lasting`, the variances that do not last, and whether the fix fits its claim."""
-    noise = variances(covariance_e, enu_axes_at(vector_at(x, POSITION)), least, usual)
-    lasting = np.empty(6 if block else 0)
-    for i in range(len(lasting) // 2):
-        lasting[i], lasting[3 + i] = math.sqrt(noise[i]), sky * (2 if i == 2 else 1)
-        noise[i] *= _WHITE_SHARE**2
-    residual, H = model(x, motion, time, position_e, block, lasting)
-    HPH, squared = covariance_of(H, P), 0.0
+    residual: Array,
+    H: Array,
+    noise: Array,
+    slow: Array,
+    is_new: bool,
+    scatter: float,
+    unseen: float,
+) -> tuple[Vector, Vector, float, float, float, float, bool]:
+    HPH, distance = covariance_of(H, P), math.sqrt(residual[0] ** 2 + residual[1] ** 2 + residual[2] ** 2)
+    claimed = noise[0] + noise[1] + slow[0] + slow[1]
+    is_vague = HPH[0, 0] + HPH[1, 1] > max(2 * _PRECISE**2, 2 * claimed)
+    variance = np.empty(3)
     for i in range(3):
-        squared += residual[i] ** 2 / (HPH[i, i] + noise[i])
-    return residual, H, lasting, noise, squared < CONFLICT**2
+        variance[i] = noise[i] * scatter + is_new * slow[i] + unseen**2
+    white = math.sqrt(scatter * (noise[0] + noise[1] + min(noise[2], 4 * (noise[0] + noise[1]))))
+    if noise[2] >= _NO_HEIGHT**2:  # so that its density compares with that of a false fix
+        variance[2] = distance**2 + variance[0]
+    L, whitened = whiten(HPH, variance, 1.0, residual)
+    for i in range(3):
+        variance[i] = math.sqrt(variance[i] + HPH[i, i])
+    sigmas = math.sqrt(whitened[0] ** 2 + whitened[1] ** 2 + whitened[2] ** 2)
+    volume = math.log(L[0, 0] * L[1, 1] * L[2, 2])
+    return vector_at(residual, 0), vector_at(variance, 0), distance, sigmas, volume, white, is_vague
 
 
 class Position(Aid):
@@ -90,76 +108,51 @@ class Position(Aid):
     def __init__(self, default_sigma: float | None) -> None:
         super().__init__()
         self.default_sigma = default_sigma
-        self.fix_type: FixType | None = None
-        self.lasting_type: FixType | None = None  # whose error the block holds
-        self.followed = FixType.SINGLE  # the type of the last fix that was used
-        self.gave_in_at = (-math.inf,) * 3  # the last three times
-        self.left_over: Sequence[float] = ZERO  # the last fix's residual after its update
-        self.matching_since = math.inf
-        self.first_offset = [0.0, 0.0, 0.0]  # the residual of the fix at `matching_since`
-        self.last_shift = [0.0, 0.0, 0.0]
+        self.lasting_type: FixType | None = None  # whose errors the block holds
 
-    def update(self, state: State, fix: GnssFix, baro: Baro, still: bool, sure: bool, reset: str) -> float:
-        """`sure` says that dead reckoning is to be believed. Returns the fix's horizontal distance."""
-        assert fix.position_e is not None
+    def compare(self, state: State, fix: GnssFix, scatter: float = 1.0) -> Misfit:
+        """Without fusing it. `scatter` multiplies the variance of the fix's white noise."""
+        block = state.blocks.get(self.name) if fix.fix_type is self.lasting_type else None
+        problem = self._linearise(state, fix, block.start if block else 0)
+        return Misfit(*_compare(state.P, *problem, block is None, scatter, state.unseen))
+
+    def update(self, state: State, fix: GnssFix, reset: str = "", scatter: float = 1.0) -> None:
+        """`reset` says why the filter must move to the fix. It then learns nothing else from it."""
         is_rtk = fix.fix_type is FixType.FIXED
-        if not is_rtk and fix.fix_type is not self.lasting_type:
-            self.lasting_type = fix.fix_type
+        if reset or not (is_rtk or fix.fix_type is self.lasting_type):
+            self.lasting_type = None if is_rtk else fix.fix_type
             state.drop(self.name)
         block = 0 if is_rtk else state.block(self.name, _BLOCK)
+        if reset:
+            self._move(state, fix)
+        residual, H, noise, _ = self._linearise(state, fix, block)
+        if state.unseen:
+            state.doubt(POSITION, min(state.unseen, math.hypot(*residual.tolist())))
+            state.unseen = 0.0
+        self.fuse(state, fix.time, residual, H, noise * scatter, reset)
+
+    def _move(self, state: State, fix: GnssFix) -> None:
+        assert fix.position_e is not None
+        residual, _, noise, slow = self._linearise(state, fix, 0)
+        if noise[2] < _NO_HEIGHT**2:
+            state.move_to(state.position_e + fix.position_e - state.antenna_e)
+        else:
+            state.move_to(state.position_e + residual @ state.axes)
+        state.forget(POSITION, [10 + 10 * math.sqrt(noise[0] + noise[1] + slow.sum())] * 3)
+        if noise[2] >= _NO_HEIGHT**2:
+            state.doubt_along(POSITION, state.axes[2], _NO_HEIGHT)
+        if Baro.name in state.blocks:
+            state.doubt(state.blocks[Baro.name].start + OFFSET, 100 + abs(residual[2]), size=1)
+
+    def _linearise(self, state: State, fix: GnssFix, block: int) -> tuple[Array, Array, Array, Array]:
+        assert fix.position_e is not None
         claim = NO_CLAIM if fix.position_covariance_e is None else fix.position_covariance_e
         least, usual, sky = POSITION_SIGMAS[fix.fix_type]
-        arguments = fix.time, fix.position_e, block, claim, least, self.default_sigma or usual, sky
-        residual, H, lasting, noise, fits = _compare(state.x, state.P, state.motion, *arguments)
-        offset = residual.tolist()
+        sigmas = least, self.default_sigma or usual, sky
+        return _linearise(state.x, state.motion, fix.time, fix.position_e, block, claim, sigmas)
 
-        matched = self._track_matched_for(state, fix, offset, noise)
-        refused = min(self.refused_for, matched)  # s, of fixes on this one track
-        if not (reset or fits) and (
-            reset := self._reason_to_give_in(fix, offset, refused, baro, still, sure)
-        ):
-            self.last_shift, self.gave_in_at = offset, (*self.gave_in_at[1:], fix.time)
-        elif is_rtk and fits and refused >= _PATIENCE_TO_RETURN:
-            # The filter's doubt has grown to fit them. Other fixes would not move it, as their errors last.
-            self.last_shift = self.first_offset
-        if reset:
-            state.doubt(POSITION, 10 * math.hypot(*offset) + 10 * math.hypot(*lasting, math.sqrt(noise[2])))
-            if baro.name in state.blocks:
-                state.doubt(state.blocks[baro.name].start + OFFSET, abs(offset[2]), size=1)
-        if is_rtk and matched < _PROOF:
-            noise = noise + _UNPROVEN
-        self.left_over, fits = offset, fits or bool(reset)
-        if sure and not fits:
-            self.report(
-                fix.time, Verdict.REJECTED, "the IMU and the wheels contradict it", residual, noise**0.5
-            )
-        elif self.fuse(state, fix.time, residual, H, noise, reset, fits):
-            self.left_over = _left_over(state.x, state.motion, fix.time, fix.position_e, block, lasting)
-        if fits:
-            self.followed = fix.fix_type
-        return math.hypot(offset[0], offset[1])
 
-    def _track_matched_for(self, state: State, fix: GnssFix, offset: list[float], noise: Array) -> float:
-        """Seconds for which each step from fix to fix has been the step that the filter made."""
-        pause = min(fix.time - self.tried_at, 1e3)
-        variance = 2 * sum(noise.tolist()) + state.variance(VELOCITY) * pause**2
-        matches = math.dist(offset, self.left_over) < _TRACK_TOLERANCE + 2 * math.sqrt(variance)
-        if not matches or not self.goes_on(fix.time) or fix.fix_type is not self.fix_type:
-            self.matching_since, self.first_offset = fix.time, offset
-        self.fix_type = fix.fix_type
-        return fix.time - self.matching_since
-
-    def _reason_to_give_in(
-        self, fix: GnssFix, offset: list[float], refused: float, baro: Baro, still: bool, sure: bool
-    ) -> str:
-        if refused < _PATIENCE_TO_RETURN:
-            return ""
-        if math.dist(offset, [-value for value in self.last_shift]) < math.hypot(*offset) / 3:
-            return "the fixes are back on their earlier track"
-        if sure:
-            patience = PATIENCE_WHEN_SURE
-        elif still and fix.fix_type is not FixType.FIXED:
-            patience = _PATIENCE_STANDING
-        else:
-            patience = _PATIENCE_AGAINST_BARO if baro.denies(fix.time, offset[2]) else _PATIENCE
-        return "the fixes agree with each other, but not with the filter" if refused >= patience else ""
+def note_verdict(aid: Aid, time: float, misfit: Misfit, agrees: bool) -> None:
+    """Record a fix that was compared, and not fused."""
+    verdict, reason = (Verdict.USED, "") if agrees else (Verdict.REJECTED, "on another track")
+    aid.report(time, verdict, reason, np.array(misfit.offset), np.array(misfit.sigma), float(agrees))

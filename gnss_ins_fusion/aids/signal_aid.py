@@ -88,7 +88,7 @@ class SignalAid(Aid):
         if not len(innovation):
             self.skip(time, "no signal has it")
             return
-        self.evidence += evidence
+        self.note_evidence(time, evidence)
         if share > _MOSTLY:
             verdict, reason = Verdict.USED, ""
         else:

@@ -1,41 +1,130 @@
-"""The antenna's velocity, from the receiver's Doppler measurements."""
+"""The antenna's velocity, from a receiver that may smooth it, and so give it late and with a bias."""
 
 import numpy as np
 
-from gnss_ins_fusion._jit import kernel
+from gnss_ins_fusion._jit import jitable, kernel
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.fix_noise import NO_CLAIM, VELOCITY_SIGMAS, variances
 from gnss_ins_fusion.earth import enu_axes_at
+from gnss_ins_fusion.filter.imu_record import TICK, TICK_FORCE, TICK_RATE, TICK_TIME
+from gnss_ins_fusion.filter.kalman import covariance_of
 from gnss_ins_fusion.filter.kinematics import point_motion
-from gnss_ins_fusion.filter.layout import IMU_DELAY, POSITION
+from gnss_ins_fusion.filter.layout import (
+    ACCEL_BIAS,
+    ACCELERATION_E,
+    ATTITUDE,
+    GYRO_BIAS,
+    IMU_DELAY,
+    POSITION,
+    ROTATION_EB,
+    TIME,
+)
 from gnss_ins_fusion.filter.state import State, Variable
+from gnss_ins_fusion.filter.strapdown import corrected_force, corrected_rate, gravity_at
 from gnss_ins_fusion.measurements import GnssFix
-from gnss_ins_fusion.vectors import ZERO, Array, Matrix, put, rotate, subtract, vector_at
+from gnss_ins_fusion.rotations import from_rotation_vector
+from gnss_ins_fusion.vectors import (
+    ZERO,
+    Array,
+    Matrix,
+    Vector,
+    add,
+    compose,
+    cross,
+    dot,
+    matrix_at,
+    put,
+    rotate,
+    scale,
+    subtract,
+    unrotate,
+    vector_at,
+)
 
-# Seconds by which the velocity lags: some receivers smooth it, or take it from successive positions.
-_BLOCK = (Variable(0.1, walk=1e-4),)
+LAG, BIAS = 0, 1
+# The lag in s, then the Gauss-Markov bias east, north and up in m/s.
+_BLOCK = (Variable(0.7, walk=1e-4), *(Variable(sigma, memory=100.0) for sigma in (0.03, 0.03, 0.05)))
+_PROMPT = 0.1  # s of lag over which the acceleration counts as steady
+_EXCESS_MEMORY = 10.0  # s
+_EXCESS_LASTS = 1.0  # s; errors beyond the receiver's claim are not white
+
+
+@jitable
+def _gained(x: Array, motion: Array, ticks: Array, span: float) -> tuple[Vector, Vector, Vector]:
+    """Integrate the IMU's record backward over `span` seconds, with its errors as they are known now.
+
+    Returns, in ECEF, the velocity gained, the integral of the specific force, and the acceleration before.
+    """
+    rotation_eb, (up, gravity) = matrix_at(motion, ROTATION_EB), gravity_at(vector_at(x, POSITION))
+    forces, force, left = ZERO, add(vector_at(motion, ACCELERATION_E), scale(up, gravity)), span
+    before, count = ZERO, 0
+    for row in range(len(ticks)):
+        if ticks[row, TICK_TIME] == -np.inf or left < -2 * TICK:
+            break
+        half = from_rotation_vector(
+            scale(corrected_rate(x, motion, vector_at(ticks[row], TICK_RATE)), -TICK / 2)
+        )
+        rotation_eb = compose(rotation_eb, half)
+        force = rotate(rotation_eb, corrected_force(x, motion, vector_at(ticks[row], TICK_FORCE)))
+        rotation_eb = compose(rotation_eb, half)
+        forces = add(forces, scale(force, min(max(left, 0.0), TICK)))
+        if left < 2 * TICK:
+            before, count = add(before, force), count + 1
+        left -= TICK
+    forces, weight = add(forces, scale(force, max(left, 0.0))), scale(up, gravity)
+    before = scale(before, 1 / count) if count else force
+    return subtract(forces, scale(weight, span)), forces, subtract(before, weight)
 
 
 @kernel
-def model(x: Array, motion: Array, block: int, time: float, velocity_e: Array) -> tuple[Array, Array, Matrix]:
+def model(
+    x: Array, motion: Array, ticks: Array, block: int, time: float, velocity_e: Array
+) -> tuple[Array, Array, Matrix]:
     """Residual and Jacobian east, north and up, and those axes."""
-    axes = enu_axes_at(vector_at(x, POSITION))
-    _, predicted, H = point_motion(x, motion, time - x[block], ZERO, True, axes)
-    for row in range(3, 6):
-        H[row, block] = -H[row, IMU_DELAY]
+    axes, taken = enu_axes_at(vector_at(x, POSITION)), time - x[block + LAG]
+    span = max(motion[TIME] - taken - x[IMU_DELAY] - _PROMPT, 0.0)
+    _, predicted, H = point_motion(x, motion, taken + span, ZERO, True, axes)
+    if span:
+        gained, forces, acceleration = _gained(x, motion, ticks, span)
+        predicted = subtract(predicted, gained)
+        for i in range(3):
+            turn, rotation_eb = cross(axes[i], forces), matrix_at(motion, ROTATION_EB)
+            put(H[3 + i], ATTITUDE, add(vector_at(H[3 + i], ATTITUDE), turn))
+            put(H[3 + i], GYRO_BIAS, scale(unrotate(rotation_eb, turn), span / 2))
+            put(H[3 + i], ACCEL_BIAS, scale(unrotate(rotation_eb, axes[i]), span))
+            H[3 + i, IMU_DELAY] = dot(axes[i], acceleration)
     residual = np.empty(3)
     put(residual, 0, rotate(axes, subtract(vector_at(velocity_e, 0), predicted)))
+    for i in range(3):
+        residual[i] -= x[block + BIAS + i]
+        H[3 + i, block + LAG], H[3 + i, block + BIAS + i] = -H[3 + i, IMU_DELAY], 1.0
     return residual, H[3:], axes
+
+
+@kernel
+def _noise(P: Array, residual: Array, H: Array, claimed: Array, excess: Array, pause: float) -> Array:
+    """The variances to fuse with. `excess` (3,) follows how far the innovations exceed what is claimed."""
+    HPH, noise = covariance_of(H, P), np.empty(3)
+    for i in range(3):
+        expected = HPH[i, i] + claimed[i]
+        seen = min(residual[i] ** 2, 25 * (expected + max(excess[i], 0.0))) - expected
+        share = min(pause / _EXCESS_MEMORY, 0.2)
+        excess[i] = max(excess[i] + (seen - excess[i]) * share, -claimed[i])
+        noise[i] = claimed[i] + max(excess[i], 0.0) * max(_EXCESS_LASTS / pause, 1.0)
+    return noise
 
 
 class Velocity(Aid):
     name = "velocity"
-    window_shape = (25, 3)
-    window_span = 10.0
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.excess = np.zeros(3)
 
     def update(self, state: State, fix: GnssFix) -> None:
         assert fix.velocity_e is not None
         block = state.block(self.name, _BLOCK)
-        residual, H, axes = model(state.x, state.motion, block, fix.time, fix.velocity_e)
+        residual, H, axes = model(state.x, state.motion, state.ticks, block, fix.time, fix.velocity_e)
         claim = NO_CLAIM if fix.velocity_covariance_e is None else fix.velocity_covariance_e
-        self.fuse(state, fix.time, residual, H, variances(claim, axes, *VELOCITY_SIGMAS[:2]))
+        claimed, pause = variances(claim, axes, *VELOCITY_SIGMAS[:2]), max(fix.time - self.tried_at, 0.01)
+        self.fuse(state, fix.time, residual, H, _noise(state.P, residual, H, claimed, self.excess, pause))

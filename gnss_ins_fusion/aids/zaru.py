@@ -11,7 +11,6 @@ from gnss_ins_fusion.filter.strapdown import EARTH_RATE_E, corrected_rate
 from gnss_ins_fusion.vectors import Array, cross, matrix_at, put, transpose, vector_at
 
 _ROCKING = 3e-4  # rad/s
-_PATIENCE = 3.0  # s
 
 
 @kernel
@@ -33,9 +32,8 @@ class Zaru(Aid):
     window_shape = (20, 3)
     window_span = 2.0
 
-    def update(self, state: State) -> None:
+    def update(self, state: State, reset: str = "") -> None:
         residual, H, noise = model(state.x, state.motion, state.running, state.ticks)
-        reset = "" if self.refused_for < _PATIENCE else "the gyro bias has changed"
         if reset:
             state.doubt(GYRO_BIAS, float(np.linalg.norm(residual)))
         self.fuse(state, state.time, residual, H, noise, reset)

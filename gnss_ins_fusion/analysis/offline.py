@@ -21,6 +21,7 @@ RATE = 10.0
 MAX_COASTING = 2.0  # s
 _PERIOD = 1 / RATE
 _ROUNDING = 1e-5  # s
+_LATEST = 0.25  # s by which a sample may have been taken before its stamp
 _COASTING_ACCELERATION = 2.0  # m/s^2, one sigma
 _COASTING_TURN_RATE = 0.2  # rad/s, one sigma
 _BOUND = 5.0  # sigmas of acceleration that no car exceeds
@@ -42,7 +43,7 @@ def solutions_of(
     def rows() -> Iterator[list[Solution]]:
         for time in _feed(navigator, events):
             row = [solution for point in points if (solution := navigator.solution(point))]
-            if row and row[0].time >= time - _PERIOD / 2:
+            if row and row[0].time >= time - _LATEST:
                 yield row
 
     return steady(rows())

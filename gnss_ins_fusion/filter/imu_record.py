@@ -44,6 +44,15 @@ def new_record(accel_noise: float, gyro_noise: float) -> tuple[Array, Array]:
     return running, ticks
 
 
+def turn_record(running: Array, ticks: Array, turn: Array) -> None:
+    """Put the gained velocities on the vehicle's new axes. `turn` (3, 3) leads there from the old."""
+    means = ticks[:, TICK_MEAN_GAINED : TICK_MEAN_GAINED + 3]
+    ticks[:, TICK_SPEED_GAINED] = turn[0, 0] * ticks[:, TICK_SPEED_GAINED] + means[:, 1:] @ turn[0, 1:]
+    means[:] = means @ turn.T
+    for start in (SUM + 6, GAINED):
+        running[start : start + 3] = turn @ running[start : start + 3]
+
+
 @jitable
 def note_sample(running: Array, previous: Array, sample: Array, dt: float) -> None:
     """Take in six readings. Their second difference holds noise and vibration, but little of the motion."""

@@ -147,7 +147,7 @@ def covariance_of(H: Array, P: Array) -> Array:
 
 
 @jitable
-def _whiten(HPH: Array, noise: Array, weight: float, residual: Array) -> tuple[Array, Array]:
+def whiten(HPH: Array, noise: Array, weight: float, residual: Array) -> tuple[Array, Array]:
     """The Cholesky factor L of the innovation's covariance, and the residual divided by it."""
     size = len(residual)
     L, white = HPH.copy(), residual.copy()
@@ -174,7 +174,7 @@ def update(
     """
     size = len(residual)
     HP, HPH = project(H, P)
-    L, white = _whiten(HPH, noise, 1.0, residual)
+    L, white = whiten(HPH, noise, 1.0, residual)
     sigma, squared, spread = np.empty(size), 0.0, 0.0
     for i in range(size):
         sigma[i] = math.sqrt(HPH[i, i] + noise[i])
@@ -185,7 +185,7 @@ def update(
     weight = gate(squared, size) if gated else 1.0
     if weight > 0:
         if weight < 1:
-            L, white = _whiten(HPH, noise, weight, residual)
+            L, white = whiten(HPH, noise, weight, residual)
         error = np.zeros(len(x))
         for i in range(size):  # turn the rows of HP into those of L^-1 H P, and fuse each
             for j in range(i):

@@ -71,6 +71,18 @@ def close(state: State) -> tuple[Segment, Belief]:
     return segment, Belief(np.zeros(len(live)), P)
 
 
+def inherit(state: State, old: State) -> None:
+    """Give a new state the frozen copies of `old`, so that it goes on with its open segment."""
+    blocks = [np.r_[old.blocks[name]] for name in _frozen(old)]
+    for name, block in zip(_frozen(old), blocks, strict=True):
+        state.append(name, len(block))
+    if blocks:
+        frozen = np.concatenate(blocks)
+        state.x[-len(frozen) :] = old.x[frozen]
+        state.P[-len(frozen) :, -len(frozen) :] = old.P[np.ix_(frozen, frozen)]
+    state.trail = old.trail
+
+
 def thaw(state: State) -> None:
     """Remove all frozen copies."""
     state.drop(*_frozen(state))

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnss_ins_fusion.earth import enu_axes_at, geodetic_to_ecef
+from gnss_ins_fusion.earth import STANDARD_GRAVITY, enu_axes_at, geodetic_to_ecef
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.cloneable import Cloneable
-from gnss_ins_fusion.filter.imu_record import SAMPLES, new_record
+from gnss_ins_fusion.filter.imu_record import SAMPLES, TICK, TICK_TIME, new_record, turn_record
 from gnss_ins_fusion.filter.kalman import settle
 from gnss_ins_fusion.rotations import angle_between, from_euler, from_rotation_vector
 from gnss_ins_fusion.settings import Settings
-from gnss_ins_fusion.vectors import Array, Matrix, as_matrix, as_vector
+from gnss_ins_fusion.vectors import Array, Matrix, Vector, as_matrix, as_vector
 
 
 class Variable(NamedTuple):
@@ -29,14 +29,17 @@ UNKNOWN_SPEED = 30.0  # m/s
 _TILT_SIGMA = math.radians(8)  # levelling cannot tell acceleration from gravity
 _CHANGE_OVERNIGHT = 0.2  # share of a prior's sigma, for warmth, load and tyres
 _NEARLY = math.radians(15)
+_LATENCY = 0.2  # s, of fixes that are stamped on arrival
 _SURVEYED = 0.03  # m, for a lever arm that the user gives
 # Dead reckoning before the first fix happens here, where gravity has its mean strength.
 _NOWHERE = geodetic_to_ecef(math.radians(45), 0.0, 0.0)
 
 # Wide enough for an uncalibrated consumer IMU, put anywhere in a car.
-_GYRO_BIAS_SIGMA = 0.03  # rad/s
+_GYRO_BIAS_SIGMA = 0.05  # rad/s
 _ACCEL_BIAS_SIGMA = 0.25  # m/s^2
 _CORE = {
+    at.GYRO_BIAS: [Variable(_GYRO_BIAS_SIGMA)] * 3,
+    at.ACCEL_BIAS: [Variable(_ACCEL_BIAS_SIGMA)] * 3,
     at.GYRO_SCALE: [Variable(0.015, walk=1e-5)] * 3,
     # Upward a car feels little but gravity, so there the bias stands in for the scale.
     at.ACCEL_SCALE: [Variable(0.015, walk=1e-5)] * 2 + [Variable(5e-4)],
@@ -48,10 +51,10 @@ _CORE = {
 }
 
 
-def _stated_mount(settings: Settings, rotation_vb: Array) -> Array:
+def _stated_mount(rotation_deg: Vector | None, rotation_vb: Array) -> Array:
     """The mounting that the user gave or, if the IMU is nearly square to the vehicle, meant. Else empty."""
-    if settings.imu.rotation_deg is not None:
-        return np.ravel(from_euler(*np.radians(settings.imu.rotation_deg)))
+    if rotation_deg is not None:
+        return np.ravel(from_euler(*np.radians(rotation_deg)))
     square = np.round(rotation_vb)
     is_square = np.abs(square).sum() == 3 and angle_between(square, rotation_vb) < _NEARLY
     return square.ravel() if is_square else np.empty(0)
@@ -68,29 +71,35 @@ class State(Cloneable):
         self.running, self.ticks = new_record(settings.imu.accel_noise, settings.imu.gyro_noise)
         self.growth = np.zeros((2, at.NAVIGATION_SIZE, at.INERTIAL_SIZE))
         self.recalled: dict[tuple[Hashable, int], tuple[float, float]] = {}  # priors for blocks to come
-        self.configure(settings)
         self.blocks: dict[Hashable, slice] = {}
         for start, variables in _CORE.items():
             self._describe(start, variables)
         self._describe(at.GYRO_BIAS, [Variable(_GYRO_BIAS_SIGMA, settings.imu.gyro_bias_walk)] * 3)
         self._describe(at.ACCEL_BIAS, [Variable(_ACCEL_BIAS_SIGMA, settings.imu.accel_bias_walk)] * 3)
 
-        self.stated_vb = _stated_mount(settings, rotation_vb)
+        self.unseen = 0.0  # m that the position may be off because the clock may have stepped
+        self.on_imu_clock = False  # the IMU's stamps are right, and its delay is the fixes' latency
+        self.trail: object = None  # where the smoother keeps this filter's past
+        self._antenna_v: Array | None = None  # from the IMU, if the user has given it
+        self.stated_vb = _stated_mount(settings.imu.rotation_deg, rotation_vb)
         imu_v = np.array(settings.imu.position)
         self.base_link_v = as_vector(-imu_v)  # from the IMU
         self.motion[at.TIME] = time
         self.motion[at.ROTATION_VB : at.ROTATION_VB + 9] = rotation_vb.ravel()
         self.x[at.AXLE : at.AXLE + 3] = -imu_v
-        if settings.gnss.antenna_position is not None:
-            antenna_b = rotation_vb.T @ (settings.gnss.antenna_position - imu_v)
-            self._describe(at.ANTENNA, [Variable(_SURVEYED, mean=value) for value in antenna_b])
         self.x[at.POSITION : at.POSITION + 3] = _NOWHERE
         self.rotation_eb[:] = np.array(self.axes).T @ rotation_vb
         self.forget(at.ATTITUDE, [_TILT_SIGMA] * 3)
         self.forget(at.VELOCITY, [UNKNOWN_SPEED] * 3)
+        self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         self.epf = settings.epf if settings.estimator == "epf" else None
+        if (antenna := settings.gnss.antenna_position) is not None:
+            antenna_v = np.subtract(antenna, settings.imu.position)
+            if self._antenna_v is None or (antenna_v != self._antenna_v).any():
+                self._antenna_v = antenna_v
+                self._survey_antenna()
 
     @property
     def has_sample(self) -> bool:
@@ -119,6 +128,15 @@ class State(Cloneable):
         return math.hypot(*self.velocity_e.tolist())
 
     @property
+    def ahead_e(self) -> Array:
+        """The vehicle's x axis."""
+        return self.rotation_eb @ self.rotation_vb[0]
+
+    @property
+    def forward_speed(self) -> float:
+        return float(self.velocity_e @ self.ahead_e)
+
+    @property
     def antenna_e(self) -> Array:
         return self.position_e + self.rotation_eb @ self.x[at.ANTENNA : at.ANTENNA + 3]
 
@@ -138,7 +156,7 @@ class State(Cloneable):
     @property
     def yaw(self) -> float:
         """Of the vehicle, anticlockwise from east."""
-        east, north, _ = self.axes @ (self.rotation_eb @ self.rotation_vb[0])
+        east, north, _ = self.axes @ self.ahead_e
         return math.atan2(north, east)
 
     def settle(self) -> None:
@@ -154,6 +172,12 @@ class State(Cloneable):
     def neglected_variance(self) -> float:
         """What linearising leaves out of a velocity on the vehicle's axes: a turn of the velocity's error."""
         return self.variance(at.ATTITUDE) * self.variance(at.VELOCITY)
+
+    def unsure_gain(self, ticks: int) -> float:
+        """By how much the IMU alone may misjudge the speed gained over so many ticks, in m/s."""
+        up = np.array(self.axes[2])
+        tilt = self.variance(at.ATTITUDE) - up @ self.P[:3, :3] @ up
+        return 2 * ticks * TICK * math.sqrt(STANDARD_GRAVITY**2 * max(tilt, 0.0) / 2)
 
     def block(self, name: Hashable, variables: Sequence[Variable]) -> int:
         """Where the block `name` starts. It is appended if it is not there yet."""
@@ -204,6 +228,65 @@ class State(Cloneable):
         """Add independent uncertainty to `size` states from `start`."""
         for i in range(start, start + size):
             self.P[i, i] += sigma**2
+
+    def doubt_along(self, start: int, axis: Vector, sigma: float) -> None:
+        self.P[start : start + 3, start : start + 3] += np.outer(axis, axis) * sigma**2
+
+    def unlearn(self, *starts: int) -> None:
+        """Give these parts of the core their first sigmas again."""
+        for start in starts:
+            variables = _CORE[start]
+            self.forget(start, [variable.sigma for variable in variables])
+
+    def take_record(self, other: "State") -> None:
+        """Go on with what the IMU of `other` has measured, and on its clock."""
+        self.running, self.ticks = other.running.copy(), other.ticks.copy()
+        self.motion[at.RAW_FORCE :] = other.motion[at.RAW_FORCE :]
+        self.motion[at.ACCELERATION_E : at.ACCELERATION_E + 3] = 0.0
+        self.time_by(other.on_imu_clock)
+
+    def time_by(self, host_stamped: bool) -> None:
+        """Say whether the fixes are stamped on arrival."""
+        self.on_imu_clock = host_stamped
+        self.doubt(at.IMU_DELAY, _LATENCY * host_stamped, size=1)
+
+    def step_clock(self, step: float) -> None:
+        """Set the time back. If only the IMU's clock has stepped, the position is off by the way driven."""
+        self.motion[at.TIME] -= step
+        self.ticks[:, TICK_TIME] -= step
+        self.unseen += step * self.speed
+
+    def remount(self, rotation_vb: Array, sigmas: Sequence[float]) -> None:
+        """Take another mounting, whose pitch and yaw have these errors."""
+        self._set_mount(rotation_vb)
+        self.forget(at.MOUNT, sigmas)
+
+    def reverse(self) -> None:
+        """Swap ahead and astern, which changes nothing that the IMU has measured."""
+        signs = np.ones(len(self.x))
+        signs[[at.MOUNT, at.AXLE, at.AXLE + 1, at.GYRO_COUPLING, at.GYRO_COUPLING + 1]] = -1.0
+        self.x *= signs
+        self.P *= np.outer(signs, signs)
+        self._set_mount(self.rotation_vb * [[-1.0], [-1.0], [1.0]])
+
+    def _set_mount(self, rotation_vb: Array) -> None:
+        turn_record(self.running, self.ticks, rotation_vb @ self.rotation_vb.T)
+        self.rotation_vb[:] = rotation_vb
+        self.stated_vb = rotation_vb.flatten() if np.abs(rotation_vb).sum() == 3 else np.empty(0)
+        self._survey_antenna()
+
+    def _survey_antenna(self) -> None:
+        """Take the user's lever arm. The antenna stays where it is, and the IMU moves."""
+        if self._antenna_v is None:
+            return
+        antenna_e, transform = self.antenna_e, np.eye(len(self.x))
+        transform[at.POSITION : at.POSITION + 3, at.ANTENNA : at.ANTENNA + 3] = self.rotation_eb
+        self._transform(transform)
+        self.forget(at.ANTENNA, [_SURVEYED] * 3)
+        self._describe(
+            at.ANTENNA, [Variable(_SURVEYED, mean=a) for a in self.rotation_vb.T @ self._antenna_v]
+        )
+        self.position_e[:] += antenna_e - self.antenna_e
 
     def level(self, force_b: Array) -> None:
         """Tilt the estimate so that `force_b` points up."""

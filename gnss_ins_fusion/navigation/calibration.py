@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gnss_ins_fusion.aids import baro, odometer
+from gnss_ins_fusion.aids import baro, odometer, yaw_rate
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.state import State
-from gnss_ins_fusion.navigation.mount import CLOSE
+from gnss_ins_fusion.navigation.hypotheses.mounting import CLOSE
 from gnss_ins_fusion.rotations import angle_between, from_euler, to_euler
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array, as_matrix
@@ -30,12 +30,13 @@ _IN_CORE["imu_delay"] = at.IMU_DELAY
 _IN_BLOCKS = {
     "speed_scale": ("odometer", odometer.SCALE),
     "speed_delay": ("odometer", odometer.DELAY),
+    "yaw_rate_scale": ("yaw_rate", yaw_rate.SCALE),
     "baro_cabin": ("baro", baro.CABIN),
     "baro_offset": ("baro", baro.OFFSET),
 }
 
 
-def learned(state: State) -> dict[str, tuple[float, float]]:
+def learned(state: State, with_mount: bool = True) -> dict[str, tuple[float, float]]:
     """Each learned value and its sigma."""
     places = dict(_IN_CORE)
     for name, (block, offset) in _IN_BLOCKS.items():
@@ -43,7 +44,7 @@ def learned(state: State) -> dict[str, tuple[float, float]]:
             places[name] = state.blocks[block].start + offset
     values, sigmas = state.x.tolist(), np.sqrt(state.P.diagonal()).tolist()
     angles = zip(to_euler(as_matrix(state.rotation_vb)), (_ROLL_SIGMA, *sigmas[at.MOUNT :][:2]), strict=True)
-    mount = dict(zip(_MOUNT, angles, strict=True))
+    mount = dict(zip(_MOUNT, angles, strict=True)) if with_mount else {}
     return mount | {name: (values[i], sigmas[i]) for name, i in places.items()}
 
 

@@ -42,7 +42,9 @@ class Conditioner:
             return measurement
         if isinstance(measurement, Speed) and self._speed_scale != 1:
             factor, sigma = self._speed_scale, measurement.sigma
-            measurement = Speed(measurement.time, measurement.speed * factor, sigma and sigma * abs(factor))
+            measurement = dataclasses.replace(
+                measurement, speed=measurement.speed * factor, sigma=sigma and sigma * abs(factor)
+            )
         elif isinstance(measurement, Pressure):
             measurement = Pressure(measurement.time, measurement.pressure * self._pressure_scale)
         if isinstance(measurement, MagneticField):  # it shares the IMU's clock

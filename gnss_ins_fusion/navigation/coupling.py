@@ -5,8 +5,8 @@ import math
 from gnss_ins_fusion.aids import clock
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.carrier_phase import CarrierPhase
+from gnss_ins_fusion.aids.cross_check import CrossCheck
 from gnss_ins_fusion.aids.doppler import Doppler
-from gnss_ins_fusion.aids.integrity import CrossCheck
 from gnss_ins_fusion.aids.pseudorange import Pseudorange
 from gnss_ins_fusion.aids.rtk import Rtk
 from gnss_ins_fusion.filter.cloneable import Cloneable
@@ -24,7 +24,7 @@ class TightCoupling(Cloneable):
         self.receiver_time = -math.inf
 
     def switches(self, settings: Settings) -> list[tuple[Aid, bool]]:
-        tight = settings.mode == "tc"
+        tight = settings.mode != "lc"
         ranges = tight and settings.gnss.use_position
         return [
             (self.pseudorange, ranges),

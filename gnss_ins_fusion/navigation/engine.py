@@ -1,33 +1,45 @@
-"""From nothing to navigation and back: starts the filter, aligns it, and starts it again when it is lost."""
+"""From nothing to navigation: starts the filter, and hands each input to the right hypotheses."""
 
+import enum
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from gnss_ins_fusion.aids import magnetometer
+from gnss_ins_fusion.aids.position import note_verdict
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.cloneable import Cloneable
-from gnss_ins_fusion.filter.imu_record import TICK, TICK_FORCE
-from gnss_ins_fusion.filter.state import UNKNOWN_SPEED, State
+from gnss_ins_fusion.filter.imu_record import TICK_FORCE
+from gnss_ins_fusion.filter.state import UNKNOWN_SPEED
 from gnss_ins_fusion.gnss.observations import Input, Observations
 from gnss_ins_fusion.gnss.sky import Sky
-from gnss_ins_fusion.measurements import GnssFix, Heading, MagneticField, Pressure, Speed
-from gnss_ins_fusion.navigation import alignment
-from gnss_ins_fusion.navigation.calibration import Calibration, first_mount, take_up
+from gnss_ins_fusion.measurements import FixType, GnssFix, Heading, MagneticField, Pressure, Speed
+from gnss_ins_fusion.navigation import starting
+from gnss_ins_fusion.navigation.calibration import Calibration, learned
 from gnss_ins_fusion.navigation.estimator import Estimator
-from gnss_ins_fusion.navigation.mount import MountFinder
-from gnss_ins_fusion.navigation.odom import ODOM_TIME, new_odom
+from gnss_ins_fusion.navigation.hypotheses import mounting
+from gnss_ins_fusion.navigation.hypotheses.fixes import Repeats, VelocityCheck
+from gnss_ins_fusion.navigation.hypotheses.headings import SPACING_SIGMA, Headings
+from gnss_ins_fusion.navigation.hypotheses.tracks import Ruling, Tracks
+from gnss_ins_fusion.navigation.output.odom import ODOM_TIME, new_odom
 from gnss_ins_fusion.navigation.prediction import LONGEST_PERIOD
 from gnss_ins_fusion.navigation.receiver import Receiver
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array, as_vector
 
 _LEVELLING_TICKS = 4
+_KEEPING_TICKS = 100  # between the copies of the calibration that a lost filter can go back to
 _LONGEST_SILENCE = 30.0  # s without any input, after which the filter starts again
-_HEADING_LOST = math.radians(40)
-_NO_IDEA = math.radians(70)
+_FROZEN = "the fix repeats while the vehicle moves"
+_CONTRARY = "the velocity contradicts the positions"
 
 _NO_ODOM = new_odom()
 _NO_ODOM[ODOM_TIME] = math.inf
+
+
+class Stage(enum.IntEnum):
+    ADRIFT = enum.auto()  # nothing has told the velocity, so the filter only stays level
+    RECKONING = enum.auto()  # the wheels have, and odom moves
+    LOCATED = enum.auto()
 
 
 class Hindsight(NamedTuple):
@@ -35,8 +47,8 @@ class Hindsight(NamedTuple):
 
     position_e: Array
     sigma: float
-    yaw: float | None
-    rotation_vb: Array
+    rotation_eb: Array | None  # None if heading or mounting were never found
+    calibration: Calibration
 
 
 class Knowledge(NamedTuple):
@@ -51,69 +63,78 @@ class Engine(Cloneable):
     """Takes samples and measurements strictly in time order. Deterministic, and cheap to copy."""
 
     def __init__(self, settings: Settings, time: float, knowledge: Knowledge) -> None:
-        self.receiver, self.calibration = Receiver(knowledge.sky), knowledge.calibration
-        self.breakdowns = 0
         hindsight = knowledge.hindsight
-        if hindsight:
-            self.mount = MountFinder(hindsight.rotation_vb, searching=False)
-        else:
-            searching = settings.imu.rotation_deg is None and (
-                settings.nhc.enabled or settings.odometer.enabled
-            )
-            self.mount = MountFinder(first_mount(settings, self.calibration), searching)
-        self._start(settings, time, hindsight)
+        calibration = hindsight.calibration if hindsight and hindsight.calibration else knowledge.calibration
+        self.settings, self.receiver = settings, Receiver(knowledge.sky)
+        self.kept = calibration, calibration  # from before any trouble, and a newer one
+        self.repeats, self.velocity_check = Repeats(), VelocityCheck()
+        self.breakdowns = 0
+        self._start(time, hindsight)
 
-    def _start(self, settings: Settings, time: float, hindsight: Hindsight | None = None) -> None:
-        state = State(settings, time, self.mount.rotation_vb)
-        take_up(state, self.calibration)
-        self.rivals = [Estimator(settings, state)]  # the leader first
-        self.hindsight = hindsight
-        self.imu_ticks = 0
-        self.located = False  # by GNSS
-        self.aligned = bool(hindsight and hindsight.yaw is not None)
-        self.guess_sigma = math.inf  # of the heading, while there is one filter and it is not aligned
-        self.started = False  # something has told the velocity
-        self.has_stood = False
+    def _start(self, time: float, hindsight: Hindsight | None = None) -> None:
+        is_known = hindsight is not None and hindsight.rotation_eb is not None
+        estimator = starting.first(self.settings, time, self.kept[0], is_known)
+        self.tracks = Tracks(Headings(estimator, aligned=is_known))
+        self.hindsight, self.stage, self.imu_ticks = hindsight, Stage.ADRIFT, 0
         if hindsight:
-            state.move_to(hindsight.position_e)
-            state.forget(at.POSITION, [hindsight.sigma] * 3)
+            estimator.state.move_to(hindsight.position_e)
+            estimator.state.forget(at.POSITION, [hindsight.sigma] * 3)
 
-    def copy(self) -> "Engine":
-        twin = super().copy()
-        twin.rivals = [rival.copy() for rival in self.rivals]
-        return twin
+    @property
+    def headings(self) -> Headings:
+        """The rivals of the likeliest hypothesis."""
+        return self.tracks.hypotheses[0].headings
 
     @property
     def leader(self) -> Estimator:
-        return self.rivals[0]
+        return self.tracks.hypotheses[0].headings.rivals[0]
+
+    @property
+    def estimators(self) -> list[Estimator]:
+        """Every filter, the leader first."""
+        hypotheses = self.tracks.hypotheses
+        if len(hypotheses) == 1:
+            return hypotheses[0].headings.rivals
+        return [rival for hypothesis in hypotheses for rival in hypothesis.headings.rivals]
+
+    @property
+    def located(self) -> bool:
+        return self.stage is Stage.LOCATED
 
     @property
     def levelled(self) -> bool:
         return self.imu_ticks >= _LEVELLING_TICKS
 
     @property
-    def heading_spread(self) -> float:
-        """Variance of the heading beyond what the leader's covariance holds."""
-        if not self.mount.known:
-            return alignment.UNKNOWN_HEADING_VARIANCE
-        if self.aligned:
-            return 0.0
-        if len(self.rivals) > 1:
-            return alignment.spread(self.rivals)
-        return min(self.guess_sigma**2, alignment.UNKNOWN_HEADING_VARIANCE)
+    def set_aside(self) -> dict[str, str]:
+        """Why each of these aids is not believed."""
+        reasons = self.leader.set_aside
+        if self.repeats.frozen:
+            reasons["position"] = _FROZEN
+        if self.velocity_check.contradicts and self.settings.gnss.use_velocity:
+            reasons["velocity"] = _CONTRARY
+        return reasons
 
     def configure(self, settings: Settings) -> None:
-        for rival in self.rivals:
-            rival.configure(settings)
+        self.settings = settings
+        for estimator in self.estimators:
+            estimator.configure(settings)
+
+    def step_clock(self, step: float) -> None:
+        """Go on with a clock that has been set back by `step` seconds."""
+        self.tracks.continuity.time -= step
+        for estimator in self.estimators:
+            estimator.state.step_clock(step)
 
     def run(self, samples: Array, start: int, stop: int, odom: Array) -> None:
         """Integrate rows of time, specific force and angular rate."""
         while start < stop:
-            if not self.imu_ticks:
-                self._take_first_samples(samples[start, 1:4])
-            for rival in self.rivals[1:]:
-                rival.run(samples, start, stop, _NO_ODOM)
-            start, tick = self.rivals[0].run(samples, start, stop, odom)
+            if not (self.imu_ticks or self.leader.state.has_sample):
+                self._take_first_sample(samples[start, 1:4])
+            estimators = self.estimators
+            for estimator in estimators[1:]:
+                estimator.run(samples, start, stop, _NO_ODOM)
+            start, tick = estimators[0].run(samples, start, stop, odom)
             if tick:
                 self.imu_ticks += 1
                 self._tick()
@@ -121,180 +142,211 @@ class Engine(Cloneable):
                 self._run_blind(samples.item(start, 0), odom)
 
     def add(self, measurement: Input, odom: Array) -> None:
-        state = self.rivals[0].state
+        state, settings = self.leader.state, self.settings
         imu_is_silent = self.imu_ticks and not state.has_sample  # so no sample will bring the state along
         if measurement.time - state.time > (0.0 if imu_is_silent else LONGEST_PERIOD):
             self._run_blind(measurement.time, odom)
-        for rival in self.rivals:
-            rival.state.settle()
-        settings = self.rivals[0].settings
+        for estimator in self.estimators:
+            estimator.state.settle()
         match measurement:
             case Speed():
                 if settings.odometer.enabled and self.levelled:
                     self._add_speed(measurement)
             case Pressure():
                 if settings.baro.enabled and self.located and self.levelled:
-                    for rival in self.rivals:
-                        rival.baro.update(rival.state, measurement)
+                    for estimator in self.estimators:
+                        estimator.add_pressure(measurement)
             case GnssFix():
-                self.receiver.fix_at = measurement.time
-                if settings.mode == "lc" or not self.receiver.has_signals(measurement.time):
+                if self.receiver.wants(measurement, settings.mode):
                     self._add_fix(measurement)
             case Observations(station_position_e=None):
                 self._add_epoch(measurement)
             case Observations():
                 self.receiver.base = measurement
-            case Heading() if (
-                settings.heading.enabled and self.located and self.levelled and self.mount.known
-            ):
-                self._add_heading(measurement)
-            case MagneticField() if settings.magnetometer.enabled and self.levelled and not self.aligned:
-                self._add_field(measurement)
+            case Heading() if settings.heading.enabled and self.located and self.levelled:
+                for hypothesis in self.tracks.hypotheses:
+                    hypothesis.headings.add_heading(measurement)
+            case MagneticField() if settings.magnetometer.enabled and self.levelled:
+                self.headings.add_field(measurement)
 
     def _run_blind(self, time: float, odom: Array) -> None:
-        if time - self.leader.state.time > _LONGEST_SILENCE:
-            self._start(self.leader.settings, time)
+        leader, *others = self.estimators
+        if time - leader.state.time > _LONGEST_SILENCE:
+            self._start(time)
             return
-        for rival in self.rivals[1:]:
-            rival.run_blind(time, _NO_ODOM)
-        if self.leader.run_blind(time, odom) and self.levelled:
+        for estimator in others:
+            estimator.run_blind(time, _NO_ODOM)
+        if leader.run_blind(time, odom) and self.levelled:
             self._tick()
 
-    def _take_first_samples(self, force_b: Array) -> None:
-        if self.leader.state.has_sample:
-            return
-        if self.mount.look(force_b):
-            self.leader.state.rotation_vb[:] = self.mount.rotation_vb
+    def _take_first_sample(self, force_b: Array) -> None:
+        for estimator in self.estimators:
+            starting.look_at_gravity(estimator, force_b)
         self._level(force_b)
 
     def _level(self, force_b: Array) -> None:
-        state = self.leader.state
-        state.level(force_b)
-        if self.hindsight and self.hindsight.yaw is not None:
-            state.turn(self.hindsight.yaw - state.yaw, alignment.SPACING_SIGMA)
+        for estimator in self.estimators:
+            state = estimator.state
+            if self.hindsight and self.hindsight.rotation_eb is not None:
+                state.rotation_eb[:] = self.hindsight.rotation_eb
+                state.forget(at.ATTITUDE, [SPACING_SIGMA / 2] * 3)
+            else:
+                state.level(force_b)
 
-    def _may_constrain(self, rival: Estimator) -> bool:
-        """Whether this rival knows the vehicle's axes well enough to tie its velocity to them."""
-        if not (self.located and self.mount.known):
-            return self.started and self.mount.known
-        return rival.knows_velocity and (self.aligned or len(self.rivals) > 1 or rival.stillness.still)
+    def _constrained(self) -> Iterator[tuple[Estimator, bool]]:
+        """Every filter, and whether it may tie its velocity to the vehicle's axes."""
+        for hypothesis in self.tracks.hypotheses:
+            headings = hypothesis.headings
+            for rival in headings.rivals:
+                yield rival, headings.constrains(rival) if self.located else self.stage is Stage.RECKONING
 
     def _tick(self) -> None:
-        leader = self.rivals[0]
-        if not leader.state.is_sound:
+        state = self.leader.state
+        if not state.is_sound:
             self.breakdowns += 1
-            self._start(leader.settings, leader.state.time)
+            self._start(state.time)
             return
-        if self.imu_ticks <= _LEVELLING_TICKS or not self.started:
-            self._level(
-                leader.state.ticks[: min(self.imu_ticks, 10), TICK_FORCE : TICK_FORCE + 3].mean(axis=0)
-            )
-            if not self.started:
-                leader.state.velocity_e[:] = 0.0
-                leader.state.forget(at.VELOCITY, [UNKNOWN_SPEED] * 3)
-                leader.state.forget(at.POSITION, [self.hindsight.sigma if self.hindsight else 0.0] * 3)
-            if not self.levelled or not self.started:
+        if self.imu_ticks <= _LEVELLING_TICKS or self.stage is Stage.ADRIFT:
+            self._level(state.ticks[: min(self.imu_ticks, 10), TICK_FORCE : TICK_FORCE + 3].mean(axis=0))
+            if self.stage is Stage.ADRIFT:
+                state.velocity_e[:] = 0.0
+                state.forget(at.VELOCITY, [UNKNOWN_SPEED] * 3)
+                state.forget(at.POSITION, [self.hindsight.sigma if self.hindsight else 0.0] * 3)
+            if not self.levelled or self.stage is Stage.ADRIFT:
                 return
-        for rival in self.rivals:
-            rival.tick(self._may_constrain(rival))
-        self.has_stood |= leader.stillness.still
-        if (
-            self.aligned
-            and self.imu_ticks % 10 == 0
-            and leader.state.variance(at.ATTITUDE) > _HEADING_LOST**2
-        ):
-            self.aligned, self.guess_sigma = False, _HEADING_LOST
-        if self.located and not self.aligned:
-            self._align()
+        for estimator, constrain in self._constrained():
+            estimator.tick(constrain)
+        for hypothesis in self.tracks.hypotheses:
+            hypothesis.headings.tick(self.located)
+        if self.imu_ticks % _KEEPING_TICKS == 0 and self._is_untroubled():
+            self.kept = self.kept[1], learned(self.leader.state)
 
-    def _align(self) -> None:
-        leader = self.leader
-        if len(self.rivals) == 1:
-            if not leader.stillness.still:
-                self._fan_out()
-        elif leader.stillness.still and self.heading_spread > _NO_IDEA**2:
-            self.rivals = [leader]  # parked, the rivals would all fare the same
-        else:
-            self.rivals = alignment.weed_out(self.rivals, TICK, self.mount.known)
-            self.aligned = len(self.rivals) == 1
-
-    def _fan_out(self, with_velocity: bool = False) -> None:
-        self.leader.tight.carrier_phase.stop(self.leader.state)
-        self.rivals = alignment.fan_out(self.leader, self.guess_sigma, with_velocity)
+    def _is_untroubled(self) -> bool:
+        tracks = self.tracks
+        is_sure = len(tracks.hypotheses) == 1 and tracks.proof > 0
+        return is_sure and self.headings.aligned and self.leader.mounting.is_known
 
     def _add_speed(self, reading: Speed) -> None:
-        self.started |= self.mount.known or reading.speed == 0
-        if self.mount.searching:
-            self.mount.note_wheels(self.leader.state, reading.time, reading.speed)
-        for rival in self.rivals:
-            rival.add_speed(reading, self._may_constrain(rival))
+        if not self.located:
+            starting.assume_mounting(self.leader, reading)
+            if self.leader.mounting.is_usable or reading.speed == 0:
+                self.stage = Stage.RECKONING
+        for estimator, constrain in self._constrained():
+            estimator.add_speed(reading, constrain)
 
     def _add_epoch(self, epoch: Observations) -> None:
-        receiver, leader = self.receiver, self.leader
+        receiver, settings, tracks = self.receiver, self.settings, self.tracks
         receiver.epoch_at = epoch.time
-        if leader.settings.mode == "lc" or not self.located:
-            if receiver.needs_solving(epoch.time, leader.settings.mode) and (fix := receiver.solve(epoch)):
+        if settings.mode == "lc" or not self.located:
+            if receiver.needs_solving(epoch.time, settings.mode) and (fix := receiver.solve(epoch)):
                 self._add_fix(fix)
             return
-        view = receiver.view(epoch, as_vector(leader.state.antenna_e), leader.settings.tc)
+        if all(receiver.defers_to(one.headings.leader.rtk_at) for one in tracks.hypotheses):
+            return
+        view = receiver.view(epoch, as_vector(tracks.follower.headings.leader.state.antenna_e), settings.tc)
         if view is None:
             return
-        checks = leader.settings.gnss.use_position and leader.tight.cross_check.is_due(epoch.time)
-        if checks and (fix := receiver.solve(epoch)):
-            lost = leader.cross_check(fix)
-            if lost or self.mount.changed:
-                self._add_fix(fix, lost)
-                return
-            if self.mount.searching:
-                self.mount.note_fix(leader.state, fix)
-        if not leader.is_contradicted:
-            for rival in self.rivals:
-                rival.add_view(view, with_phase=len(self.rivals) == 1)
+        moved = None
+        if (
+            settings.gnss.use_position
+            and receiver.check_is_due(epoch.time)
+            and (fix := receiver.solve(epoch))
+        ):
+            moved = self._cross_check(fix)
+        is_of_signals = not receiver.has_rtk(epoch.time)  # the dispute, if there is one
+        for hypothesis in tracks.hypotheses:
+            rivals = hypothesis.headings.rivals
+            is_early = hypothesis is tracks.hypotheses[0] and not tracks.is_disputed
+            coasts = is_of_signals and not (hypothesis is tracks.follower or is_early)
+            if not (coasts or hypothesis.headings is moved or receiver.defers_to(rivals[0].rtk_at)):
+                for rival in rivals:
+                    rival.add_view(view, with_phase=len(rivals) == 1)
+                    rival.signals_at = epoch.time
 
-    def _add_fix(self, fix: GnssFix, lost: bool = False) -> None:
-        if self.mount.searching:
-            self.mount.note_fix(self.leader.state, fix)
-        if fix.position_e is not None and (lost or self.mount.changed or self.leader.is_lost(fix.time)):
-            self.mount.known |= self.mount.changed
-            self.mount.changed = False
-            self._start_again()
-        leader, reset = self.leader, ""
+    def _cross_check(self, fix: GnssFix) -> Headings | None:
+        """Let the satellites' own `fix` say whose track their signals are on. Returns who moved to it."""
+        if self.tracks.is_out_of_reach(fix):
+            return None
+        misfit, ruling = self.leader.compare(fix), self.tracks.judge(fix, self._afresh)
+        if ruling.reset:
+            for rival in ruling.follower.rivals:
+                rival.tight.stop(rival.state)
+            self._follow(ruling, fix, True)
+        for estimator in self.estimators:
+            note_verdict(estimator.tight.cross_check, fix.time, misfit, estimator in ruling.follower.rivals)
+        return ruling.follower if ruling.reset else None
+
+    def _add_fix(self, fix: GnssFix) -> None:
+        tracks, leader = self.tracks, self.leader
+        has_position = fix.position_e is not None and (self.settings.gnss.use_position or not self.located)
+        if fix.position_e is not None and self.located:
+            if self.repeats.is_frozen(fix.position_e, leader.state, leader.stillness.still):
+                return self._skip(fix, _FROZEN)
+            if has_position and tracks.is_out_of_reach(fix):
+                return self._skip(fix, "out of reach")
+        elif self.repeats.frozen or not (self.located or has_position):
+            return self._skip(fix, _FROZEN if self.located else "there is no position yet")
+        self.velocity_check.note(fix)
         if not self.located:
-            if fix.position_e is None:
-                leader.velocity.skip(fix.time, "there is no position yet")
-                return
-            reset = self._locate(fix.position_e)
-        if reset and self.levelled and not leader.stillness.still:
-            self._fan_out(with_velocity=True)
-        for rival in self.rivals:
-            rival.add_fix(fix, reset)
+            ruling = self._locate(fix)
+        elif has_position:
+            ruling = tracks.judge(fix, self._afresh)
+        else:
+            ruling = Ruling(tracks.follower.headings)
+        self._follow(ruling, fix, has_position)
+        for hypothesis in tracks.hypotheses:
+            if hypothesis.headings is not ruling.follower:
+                for rival in hypothesis.headings.rivals:
+                    self._coast(rival, fix, has_position)
+        return None
 
-    def _start_again(self) -> None:
-        """What a filter has learned while it was lost, or had the wrong mounting, is wrong too."""
-        old = self.leader
-        self._start(old.settings, old.state.time)
-        self._level(old.state.ticks[0, TICK_FORCE : TICK_FORCE + 3])
-        for (aid, _), (before, _) in zip(self.leader.switches(), old.switches(), strict=True):
-            aid.counts = before.counts
+    def _follow(self, ruling: Ruling, fix: GnssFix, has_position: bool) -> None:
+        if ruling.is_fresh and self.levelled and not (ruling.follower.aligned or self.leader.stillness.still):
+            ruling.follower.fan_out(with_velocity=True)
+        for rival in ruling.follower.rivals:
+            if has_position and fix.fix_type is FixType.FIXED:
+                rival.rtk_at = fix.time
+            if ruling.reset or not self.receiver.is_same_epoch(fix.time, rival.signals_at):
+                if has_position:
+                    rival.position.update(rival.state, fix, ruling.reset, self.tracks.continuity.scatter)
+                self._add_velocity(rival, fix)
 
-    def _locate(self, position_e: Array) -> str:
-        """Move to the first fix. Returns the reason to take it as it is, if it must be."""
-        state, self.located, self.started = self.leader.state, True, True
-        if self.hindsight:
-            return ""
-        state.move_to(position_e)
-        state.forget(at.POSITION, [0.0] * 3)
-        if not self.has_stood:  # so the speed may have been astern
-            state.forget(at.VELOCITY, [UNKNOWN_SPEED] * 3)
-        return "the first fix"
+    def _coast(self, estimator: Estimator, fix: GnssFix, has_position: bool) -> None:
+        """Without wheels, even a false track's velocity is worth more than none."""
+        if has_position:
+            note_verdict(estimator.position, fix.time, estimator.compare(fix), agrees=False)
+            estimator.rtk_at = -math.inf
+        if not (estimator.is_vouched_for or self.receiver.has_signals(fix.time)):
+            self._add_velocity(estimator, fix)
+        elif fix.velocity_e is not None and self.settings.gnss.use_velocity:
+            estimator.velocity.skip(fix.time, "on another track")
 
-    def _add_heading(self, reading: Heading) -> None:
-        self.rivals = [self.leader]
-        self.leader.add_heading(reading, self.aligned)
-        self.aligned = True
+    def _add_velocity(self, estimator: Estimator, fix: GnssFix) -> None:
+        if fix.velocity_e is None or not self.settings.gnss.use_velocity:
+            return
+        if self.velocity_check.contradicts:
+            estimator.velocity.skip(fix.time, _CONTRARY)
+        else:
+            estimator.velocity.update(estimator.state, fix)
 
-    def _add_field(self, reading: MagneticField) -> None:
-        leader = self.leader
-        declination = math.radians(leader.settings.magnetometer.declination_deg)
-        if len(self.rivals) == 1 and leader.magnetometer.update(leader.state, reading, declination):
-            self.guess_sigma = magnetometer.SIGMA
+    def _skip(self, fix: GnssFix, reason: str) -> None:
+        for estimator in self.estimators:
+            (estimator.velocity if fix.position_e is None else estimator.position).skip(fix.time, reason)
+
+    def _locate(self, fix: GnssFix) -> Ruling:
+        assert fix.position_e is not None
+        leader, self.stage = self.leader, Stage.LOCATED
+        self.tracks.continuity.begin(fix)
+        self.repeats.is_frozen(fix.position_e, leader.state, leader.stillness.still)
+        leader.state.time_by(fix.host_stamped)
+        if self.hindsight and self.headings.aligned:
+            return Ruling(self.headings)
+        leader.state.move_to(fix.position_e)
+        if leader.mounting.stage is mounting.Stage.ASSUMED:
+            leader.mounting.reopen(leader.state)
+        if not leader.stillness.has_stood:  # so the speed may have been astern
+            leader.state.forget(at.VELOCITY, [UNKNOWN_SPEED] * 3)
+        return Ruling(self.headings, "the first fix", is_fresh=True)
+
+    def _afresh(self) -> Headings:
+        return Headings(starting.again(self.leader, self.kept[0]))

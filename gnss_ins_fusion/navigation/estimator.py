@@ -2,46 +2,62 @@
 
 import math
 
+import numpy as np
+
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.baro import Baro
 from gnss_ins_fusion.aids.heading import DualAntenna
-from gnss_ins_fusion.aids.integrity import PATIENCE_WHEN_SURE, Trust
 from gnss_ins_fusion.aids.magnetometer import Magnetometer
 from gnss_ins_fusion.aids.nhc import Nhc
 from gnss_ins_fusion.aids.odometer import Odometer
-from gnss_ins_fusion.aids.position import Position
+from gnss_ins_fusion.aids.position import Misfit, Position
 from gnss_ins_fusion.aids.velocity import Velocity
+from gnss_ins_fusion.aids.yaw_rate import YawRate
 from gnss_ins_fusion.aids.zaru import Zaru
 from gnss_ins_fusion.aids.zupt import Zupt
 from gnss_ins_fusion.filter.cloneable import Cloneable
-from gnss_ins_fusion.filter.layout import POSITION, VELOCITY
+from gnss_ins_fusion.filter.layout import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    ATTITUDE,
+    AXLE,
+    GYRO_BIAS,
+    GYRO_COUPLING,
+    GYRO_SCALE,
+    POSITION,
+    VELOCITY,
+)
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.gnss.view import View
-from gnss_ins_fusion.measurements import GnssFix, Heading, Speed
+from gnss_ins_fusion.measurements import GnssFix, Heading, Pressure, Speed
 from gnss_ins_fusion.navigation.coupling import TightCoupling
+from gnss_ins_fusion.navigation.hypotheses.mounting import Mounting, Stage
+from gnss_ins_fusion.navigation.hypotheses.sensors import Wheels, review, yields
 from gnss_ins_fusion.navigation.prediction import run_blind, run_samples
 from gnss_ins_fusion.navigation.stillness import Stillness
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 
 _RECENT = 2.0  # s
-_LOST_AFTER = 12.0  # s for which GNSS has been refused
-_RESTLESS = 25.0  # s; a filter that gives in three times within it is lost too
+_CONFIRMED = 30.0  # s
+_UNTROUBLED = 20.0  # s
 _VAGUE_VELOCITY = 3.0  # m/s; beyond it a constraint on the vehicle's axes cannot be linearised
+_DRIFTED = "the velocity had drifted"
 
 
 class Estimator(Cloneable):
-    def __init__(self, settings: Settings, state: State) -> None:
-        self.settings, self.state = settings, state
-        self.stillness, self.trust = Stillness(), Trust()
-        self.position, self.velocity, self.tight = (
-            Position(settings.gnss.default_sigma),
-            Velocity(),
-            TightCoupling(),
-        )
-        self.zupt, self.zaru, self.nhc, self.odometer = Zupt(), Zaru(), Nhc(settings.nhc.sigma), Odometer()
+    def __init__(self, settings: Settings, state: State, mounting: Mounting) -> None:
+        self.settings, self.state, self.mounting = settings, state, mounting
+        self.stillness, self.wheels, self.tight = Stillness(), Wheels(), TightCoupling()
+        self.position, self.velocity = Position(settings.gnss.default_sigma), Velocity()
+        self.zupt, self.zaru, self.nhc = Zupt(), Zaru(), Nhc(settings)
+        self.odometer, self.yaw_rate = Odometer(), YawRate()
         self.baro, self.heading, self.magnetometer = Baro(), DualAntenna(), Magnetometer()
         self.prior = 0.0  # log-probability of this heading among its rivals, but for the aids' evidence
+        self.troubled_at = -math.inf  # when the IMU last fell silent, or the vehicle's aids denied it
+        self.agreed_for = 0.0  # s of driving in which GNSS and the NHC both fitted
+        self.signals_at = -math.inf  # when it last fused raw signals
+        self.rtk_at = -math.inf  # when it last had a credible RTK fix from the receiver
 
     def switches(self) -> list[tuple[Aid, bool]]:
         """Every aid, and whether it is switched on."""
@@ -54,6 +70,7 @@ class Estimator(Cloneable):
             (self.zaru, settings.zaru.enabled),
             (self.nhc, settings.nhc.enabled),
             (self.odometer, settings.odometer.enabled),
+            (self.yaw_rate, settings.odometer.enabled and settings.odometer.use_yaw_rate),
             (self.baro, settings.baro.enabled),
             (self.heading, settings.heading.enabled),
             (self.magnetometer, settings.magnetometer.enabled),
@@ -62,20 +79,19 @@ class Estimator(Cloneable):
     def configure(self, settings: Settings) -> None:
         self.settings, self.position.default_sigma = settings, settings.gnss.default_sigma
         self.state.configure(settings)
-        self.nhc.configure(settings.nhc.sigma)
+        self.nhc.configure(settings)
         for aid, enabled in self.switches():
             if not enabled:
                 aid.stop(self.state)
-        if settings.mode != "tc":
+        if settings.mode == "lc":
             self.tight.stop(self.state)
 
     @property
-    def _gnss_aids(self) -> tuple[Aid, ...]:
-        return self.position, self.velocity, self.tight.pseudorange, self.tight.doppler
-
-    @property
     def evidence(self) -> float:
-        return sum(aid.evidence for aid in (*self._gnss_aids, self.nhc, self.odometer))
+        """The log-likelihood of the measurements that tell one heading from another."""
+        tight = self.tight
+        gnss = self.position.evidence + self.velocity.evidence + tight.pseudorange.evidence
+        return gnss + tight.doppler.evidence + self.nhc.evidence + self.odometer.evidence
 
     @property
     def gnss_used_at(self) -> float:
@@ -85,37 +101,31 @@ class Estimator(Cloneable):
         )
 
     @property
+    def placed_at(self) -> float:
+        """When GNSS last told it where it is."""
+        return max(self.position.used_at, self.tight.pseudorange.used_at)
+
+    @property
     def gnss_agrees(self) -> bool:
         return self.state.time - self.gnss_used_at < _RECENT
 
     @property
-    def wheels_agree(self) -> bool:
-        since, reading = self.state.time - _RECENT, self.stillness.reading
-        if self.stillness.still:
-            return reading is not None and reading.time > since
-        return self.odometer.used_at > since and max(self.nhc.used_at, self.zupt.used_at) > since
-
-    @property
-    def is_contradicted(self) -> bool:
-        """Whether GNSS is being refused, as a whole, on the word of the IMU and the wheels."""
-        return self.trust.contradicted and self.disputed > 0
-
-    @property
-    def disputed(self) -> float:
-        """Metres by which the GNSS that is being refused disagrees."""
-        return self.trust.apart if self.state.time - self.trust.heard_at < _LOST_AFTER else 0.0
+    def is_vouched_for(self) -> bool:
+        """Whether the wheels have long borne out the IMU, so that dead reckoning is to be believed."""
+        time = self.state.time
+        if time - self.troubled_at < _UNTROUBLED or self.wheels.fresh(time) is None:
+            return False
+        return self.stillness.still or time - min(self.odometer.used_at, self.nhc.used_at) < _RECENT
 
     @property
     def knows_velocity(self) -> bool:
         return self.state.variance(VELOCITY) < _VAGUE_VELOCITY**2
 
-    def is_lost(self, time: float) -> bool:
-        if time - self.position.gave_in_at[0] < _RESTLESS:
-            return True
-        patience = _LOST_AFTER + PATIENCE_WHEN_SURE * self.trust.contradicted
-        if self.settings.gnss.use_position and self.position.goes_on(time):
-            return self.position.refused_for > patience and not self.stillness.still
-        return self.velocity.refused_for > _LOST_AFTER / 2
+    @property
+    def set_aside(self) -> dict[str, str]:
+        """Why each of these aids is not believed."""
+        reasons = {aid.name: aid.aside for aid, enabled in self.switches() if enabled and aid.aside}
+        return reasons | ({self.odometer.name: "the speed is stuck"} if self.wheels.stuck else {})
 
     def run(self, samples: Array, start: int, stop: int, odom: Array) -> tuple[int, bool]:
         s, still = self.state, self.stillness.still
@@ -126,8 +136,9 @@ class Estimator(Cloneable):
         )  # fmt: skip
 
     def run_blind(self, time: float, odom: Array) -> bool:
-        s, self.stillness.still = self.state, False
-        self.trust.unbroken = False  # the gap may be a step of the clock, in which no way was driven
+        s, self.stillness.still, self.troubled_at = self.state, False, time
+        if time - s.time > _RECENT / 8:  # all sensors were silent: the clock may have stepped
+            s.unseen += s.speed * (time - s.time)
         return run_blind(
             s.x, s.P, s.dynamics, s.growth, s.motion, s.running, s.ticks, time, odom, s.base_link_v
         )
@@ -135,51 +146,105 @@ class Estimator(Cloneable):
     def tick(self, constrain: bool) -> None:
         """Apply what is known of a vehicle's motion without measuring it."""
         settings, state = self.settings, self.state
-        still = state.has_sample and self.stillness.update(state)
+        wheels_turn = None if self.odometer.aside else self.wheels.turn(state.time)
+        still = state.has_sample and self.stillness.update(state, wheels_turn)
         if still and settings.zaru.enabled:
-            self.zaru.update(state)
+            self.zaru.update(state, yields(self.zaru, "the gyro bias has changed"))
         if still and settings.zupt.enabled:
             self.zupt.update(state)
-        elif settings.nhc.enabled and constrain and self.nhc.is_due(state.time):
-            self.nhc.update(state, self.gnss_agrees)
+        elif constrain and settings.nhc.enabled and self.mounting.is_usable and self.nhc.is_due(state.time):
+            self.nhc.update(state, yields(self.nhc, _DRIFTED, self.gnss_agrees))
+            if self.nhc.refused_for or self.nhc.aside:
+                self._doubt_axes()
+            elif not self.is_confirmed and self.gnss_agrees and not self.velocity.refused_for:
+                self.agreed_for += self.nhc.period
 
-    def add_fix(self, fix: GnssFix, reset: str = "") -> None:
-        if fix.position_e is not None and (self.settings.gnss.use_position or reset):
-            position, still = self.position, self.stillness.still
-            apart = position.update(self.state, fix, self.baro, still, self.trust.contradicted, reset)
-            self.trust.unbroken &= position.gave_in_at[-1] != fix.time
-            self.trust.note(
-                fix.time, position, apart, self.wheels_agree and fix.fix_type <= position.followed
-            )
-        if fix.velocity_e is None or not self.settings.gnss.use_velocity:
-            return
-        if self.is_contradicted:
-            self.velocity.skip(fix.time, "the IMU and the wheels contradict GNSS")
-        else:
-            self.velocity.update(self.state, fix)
+    def _doubt_axes(self) -> None:
+        time, nhc = self.state.time, self.nhc
+        self.troubled_at = time
+        review(nhc, self.gnss_agrees, "the vehicle does not move along its x axis")
+        if nhc.aside and self.mounting.stage is Stage.FOUND and self.is_confirmed and not self._is_carried:
+            self.mounting.reopen(self.state)  # the IMU has been moved
+            nhc.stop(self.state)
 
-    def cross_check(self, fix: GnssFix) -> bool:
-        """Compare the tight filter with the satellites' own `fix`. True if the filter must be lost."""
-        check = self.tight.cross_check
-        self.trust.note(fix.time, check, check.update(self.state, fix), self.wheels_agree)
-        return check.has_lost_patience(self.trust.contradicted, self.stillness.still)
+    @property
+    def _is_carried(self) -> bool:
+        """As on a ferry."""
+        return self.wheels.reading is not None and not self.wheels.reading.speed
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether GNSS and the vehicle's axes have agreed for so long that the alignment must be right."""
+        return self.agreed_for > _CONFIRMED
+
+    @property
+    def is_misaligned(self) -> bool:
+        if self.is_confirmed or not self.mounting.is_usable or self._is_carried:
+            return False
+        return bool(self.nhc.aside)
+
+    def forget_alignment(self) -> None:
+        """Keep the place and the speed, and doubt all that a wrong heading or mounting has spoilt."""
+        state = self.state
+        for aid in (self.nhc, self.odometer, self.velocity):
+            aid.stop(state)
+        self.mounting.reopen(state)
+        state.unlearn(GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE, GYRO_COUPLING, AXLE)
+        state.doubt(ATTITUDE, 0.1)
+        state.doubt(VELOCITY, 1 + state.speed / 2)
+        self.agreed_for = 0.0
+
+    def compare(self, fix: GnssFix, scatter: float = 1.0) -> Misfit:
+        return self.position.compare(self.state, fix, scatter)
 
     def add_view(self, view: View, with_phase: bool) -> None:
         if self.position.name in self.state.blocks:  # the fixes had the errors that the ranges will have
             self.position.stop(self.state)
             self.state.doubt(POSITION, 3 * math.sqrt(self.state.variance(POSITION)))
+        if self.state.unseen:
+            self.state.doubt(POSITION, self.state.unseen)
+            self.state.unseen = 0.0
         self.tight.update(self.state, view, self.settings, with_phase)
 
     def add_speed(self, reading: Speed, constrain: bool) -> None:
-        self.stillness.reading = reading
+        state, odometer, wheels = self.state, self.odometer, self.wheels
+        wheels.note(reading, state, odometer.refused_for)
+        if wheels.stuck:
+            odometer.aside, odometer.refused_for = "", 0.0
+            odometer.skip(reading.time, "the speed is stuck")
+            return
         if self.stillness.still and reading.speed == 0 and self.settings.zupt.enabled:
-            self.odometer.skip(reading.time, "standing")
-        elif constrain or reading.speed == 0:
-            self.odometer.update(self.state, reading, self.gnss_agrees)
+            odometer.skip(reading.time, "standing")
+            return
+        if reading.speed == 0 or (constrain and self.mounting.is_usable):
+            self._add_forward_speed(reading)
         else:
-            self.odometer.skip(reading.time, "the direction of travel is not clear")
+            odometer.skip(reading.time, "the direction of travel is not clear")
+        if reading.yaw_rate is not None and self.settings.odometer.use_yaw_rate:
+            self.yaw_rate.update(state, reading)
+
+    def _add_forward_speed(self, reading: Speed) -> None:
+        odometer, wheels = self.odometer, self.wheels
+        has_sign = bool(wheels.direction(reading.time)) and self.mounting.stage is not Stage.UNKNOWN
+        has_sign &= self.mounting.is_known or self.mounting.stage is Stage.ASSUMED
+        reset = yields(odometer, _DRIFTED, self.gnss_agrees or not reading.speed)
+        odometer.update(self.state, reading, has_sign, reset)
+        if odometer.refused_for or odometer.aside:
+            self.troubled_at = reading.time
+            wheels.has_sign &= not (has_sign and self.state.forward_speed < -reading.speed / 2 < 0)
+            review(odometer, self.gnss_agrees, "the speed disagrees with GNSS and the IMU")
+
+    def add_pressure(self, reading: Pressure) -> None:
+        self.baro.update(self.state, reading, yields(self.baro, "the pressure has stepped"))
 
     def add_heading(self, reading: Heading, heading_known: bool) -> None:
         travelling = self.gnss_agrees and self.state.time - self.nhc.used_at < _RECENT
+        reset = yields(self.heading, "the heading had drifted", travelling)
         offset = math.radians(self.settings.heading.offset_deg)
-        self.heading.update(self.state, reading, offset, heading_known, travelling)
+        self.heading.update(self.state, reading, offset, reset if heading_known else "the first heading")
+        review(self.heading, travelling, "the heading disagrees with the direction of travel")
+
+    def pointing(self, reading: Heading) -> Array:
+        """Straight ahead, in ECEF, as `reading` has it."""
+        heading = reading.heading - math.radians(self.settings.heading.offset_deg)
+        return np.array([math.sin(heading), math.cos(heading), 0.0]) @ self.state.axes

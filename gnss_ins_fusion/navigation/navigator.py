@@ -8,15 +8,14 @@ from numpy.typing import ArrayLike
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Odometry, Phase, Solution, Status
-from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Input
-from gnss_ins_fusion.navigation import outputs
-from gnss_ins_fusion.navigation.calibration import Calibration, first_mount, learned
+from gnss_ins_fusion.navigation import starting
+from gnss_ins_fusion.navigation.calibration import Calibration, learned
 from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.navigation.engine import Engine
-from gnss_ins_fusion.navigation.estimator import Estimator
-from gnss_ins_fusion.navigation.intake import Intake
+from gnss_ins_fusion.navigation.output import results
+from gnss_ins_fusion.navigation.timeline.intake import Intake
 from gnss_ins_fusion.settings import POINTS, Settings
 from gnss_ins_fusion.vectors import Array
 
@@ -41,10 +40,9 @@ class Navigator:
         self, time: float, specific_force: Sequence[float] | Array, angular_rate: Sequence[float] | Array
     ) -> None:
         """Add one sample, in m/s^2 and rad/s on the IMU's own axes."""
-        if self._conditioner.alters_imu:
-            self.add_imu_block([time], np.array([specific_force]), np.array([angular_rate]))
-        else:
-            self._intake.add_sample(time, specific_force, angular_rate)
+        fx, fy, fz = specific_force
+        wx, wy, wz = angular_rate
+        self._add_rows(np.array([[time, fx, fy, fz, wx, wy, wz]], float))
 
     def add_imu_block(self, times: ArrayLike, specific_forces: ArrayLike, angular_rates: ArrayLike) -> None:
         """Add samples of shapes (N,), (N, 3) and (N, 3): the same as one by one, but faster."""
@@ -53,6 +51,9 @@ class Navigator:
             raise InputError("an IMU block needs times, forces and rates of shapes (N,), (N, 3) and (N, 3)")
         rows = np.empty((len(stamps), 7))
         rows[:, 0], rows[:, 1:4], rows[:, 4:] = stamps, specific_forces, angular_rates
+        self._add_rows(rows)
+
+    def _add_rows(self, rows: Array) -> None:
         if self._conditioner.alters_imu:
             self._conditioner.correct_samples(rows)
         self._intake.add_samples(rows)
@@ -81,20 +82,18 @@ class Navigator:
         engine = self._intake.engine()
         if engine is None or not (engine.located or engine.hindsight):
             return None
-        return outputs.solution(self._intake.horizon, self._pose(engine, point), engine.leader.disputed)
+        return results.solution(self._intake.horizon, self._pose(engine, point))
 
     def odometry(self) -> Odometry | None:
         """The continuous pose and the twist, or None before the IMU has run. It needs no GNSS."""
         engine = self._intake.engine()
         if engine is None or not self._intake.has_odom:
             return None
-        return outputs.odometry(engine.leader.state, self._intake.odom, self._intake.horizon)
+        return results.odometry(engine.leader.state, self._intake.odom, self._intake.horizon)
 
     def status(self) -> Status:
         engine, intake, settings = self._intake.engine(), self._intake, self._settings
-        leader = (
-            engine.leader if engine else Estimator(settings, State(settings, 0.0, first_mount(settings, {})))
-        )
+        leader = engine.leader if engine else starting.first(settings, 0.0, {})
         phase, waiting_for = _progress(engine, intake.horizon)
         mode, missing = engine.receiver.coupling(settings.mode) if engine else (settings.mode, "")
         silent, faults = intake.silent(), dict(intake.faults)
@@ -109,16 +108,22 @@ class Navigator:
             mode=mode,
             waiting_for=waiting_for or missing,
             still=leader.stillness.still,
-            gnss_contradicted=leader.is_contradicted,
+            gnss_contradicted=engine is not None and engine.tracks.is_contradicted,
             aids={aid.name: aid.status(enabled) for aid, enabled in leader.switches()},
-            calibration=learned(leader.state) if engine and engine.mount.known else {},
+            calibration=learned(leader.state, leader.mounting.is_known) if engine else {},
             faults=faults,
             silent=silent,
             satellites=leader.tight.pseudorange.sky() if has_signals else (),
+            set_aside=engine.set_aside if engine else {},
         )
 
     def _pose(self, engine: Engine, point: str) -> Array:
-        return outputs.pose(engine.leader.state, self._intake.horizon, point, engine.heading_spread)[0]
+        time = self._intake.horizon
+        values = results.pose(engine.leader.state, time, point, engine.headings.spread)[0]
+        if len(engine.tracks.hypotheses) > 1:
+            for other, odds in engine.tracks.credible():
+                results.cover(values, results.pose(other.leader.state, time, point, other.spread)[0], odds)
+        return values
 
 
 def _progress(engine: Engine | None, time: float) -> tuple[Phase, str]:
@@ -128,16 +133,16 @@ def _progress(engine: Engine | None, time: float) -> tuple[Phase, str]:
             Phase.WAITING,
             "a GNSS fix, or four satellites with ephemerides" if has_epochs else "a GNSS fix",
         )
-    if not engine.mount.known:
-        return (
-            Phase.ALIGNING,
-            "some driving above 13 km/h, which shows how the IMU is mounted, or imu.rotation_deg",
-        )
-    if not engine.aligned:
+    if not engine.headings.is_settled:
         if engine.leader.stillness.still:
             return Phase.ALIGNING, "the vehicle to move, which shows its heading"
+        if not engine.leader.mounting.is_known:
+            return (
+                Phase.ALIGNING,
+                "some driving ahead, which shows how the IMU is mounted, or imu.rotation_deg",
+            )
         return Phase.ALIGNING, "a change of speed or a turn under GNSS, which shows the heading"
-    if engine.leader.is_contradicted:
+    if engine.tracks.is_contradicted:
         return Phase.DEAD_RECKONING, "GNSS that agrees with the IMU and the wheels"
     if time - engine.leader.gnss_used_at > _DEAD_RECKONING_AFTER:
         return Phase.DEAD_RECKONING, "a usable GNSS fix"

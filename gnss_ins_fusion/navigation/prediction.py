@@ -27,7 +27,7 @@ from gnss_ins_fusion.filter.layout import (
     VELOCITY,
 )
 from gnss_ins_fusion.filter.strapdown import coast, corrected_rate, integrate
-from gnss_ins_fusion.navigation.odom import follow
+from gnss_ins_fusion.navigation.output.odom import follow
 from gnss_ins_fusion.vectors import (
     IDENTITY,
     Array,

@@ -7,13 +7,15 @@ from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.single_point import single_point
 from gnss_ins_fusion.gnss.sky import Sky
 from gnss_ins_fusion.gnss.view import View, select
-from gnss_ins_fusion.measurements import GnssFix
+from gnss_ins_fusion.measurements import FixType, GnssFix
 from gnss_ins_fusion.settings import TightSettings
 from gnss_ins_fusion.vectors import Vector, as_vector
 
 _FRESH = 2.5  # s for which a source counts as present
 _FORGETTING = 0.01  # dB per second; a street that hides all strong signals must not lower the standard
 _ENOUGH = 6  # signals
+_CHECK_PERIOD = 0.95  # s between the satellites' own solutions
+_SAME_EPOCH = 0.02  # s
 
 
 class Receiver(Cloneable):
@@ -21,7 +23,30 @@ class Receiver(Cloneable):
         self.sky = sky  # shared by all copies: ephemerides hold whenever they arrive
         self.clear = 0.0  # see `noise.clear_cn0`
         self.base: Observations | None = None
-        self.fix_at = self.epoch_at = self.view_at = -math.inf
+        self.fix_at = self.epoch_at = self.view_at = self.checked_at = self.rtk_at = -math.inf
+
+    def wants(self, fix: GnssFix, mode: str) -> bool:
+        """Whether this fix of the receiver's is to be used, rather than its signals."""
+        self.fix_at = fix.time
+        if mode == "auto" and fix.position_e is not None:
+            self.rtk_at = fix.time if fix.fix_type is FixType.FIXED else -math.inf
+        return mode == "lc" or not self.has_signals(fix.time) or (mode == "auto" and self.has_rtk(fix.time))
+
+    def has_rtk(self, time: float) -> bool:
+        """Whether the receiver's last fix is a fresh RTK fix that `auto` would take."""
+        return time - self.rtk_at < _FRESH / 2
+
+    def defers_to(self, rtk_at: float) -> bool:
+        """Whether a filter that took an RTK fix at that time waits for the next, and leaves the signals."""
+        return rtk_at == self.rtk_at and self.has_rtk(self.epoch_at)
+
+    def is_same_epoch(self, first: float, second: float) -> bool:
+        return abs(first - second) < _SAME_EPOCH
+
+    def check_is_due(self, time: float) -> bool:
+        due = time - self.checked_at >= _CHECK_PERIOD and not self.has_rtk(time)
+        self.checked_at = time if due else self.checked_at
+        return due
 
     def has_fixes(self, time: float) -> bool:
         return time - self.fix_at < _FRESH
@@ -31,6 +56,8 @@ class Receiver(Cloneable):
 
     def coupling(self, mode: str) -> tuple[str, str]:
         """The coupling in use, and what is missing for the one that `mode` asks for."""
+        if mode == "auto":
+            return "tc" if self.fix_at - self.view_at < _FRESH and not self.has_rtk(self.fix_at) else "lc", ""
         if mode == "lc" or self.fix_at - self.view_at < _FRESH or self.fix_at == -math.inf:
             return mode, ""
         missing = "ephemerides" if self.fix_at - self.epoch_at < _FRESH else "raw observations"

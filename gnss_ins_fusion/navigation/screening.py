@@ -48,7 +48,7 @@ def screened(measurement: Input) -> tuple[Input | None, str]:
             return _screened_fix(measurement)
         case Observations():
             return _screened_epoch(measurement)
-        case Speed() if abs(measurement.speed) < _MAX_SPEED:
+        case Speed() if abs(measurement.speed) < _MAX_SPEED and abs(measurement.yaw_rate or 0.0) < MAX_RATE:
             return _with_usable_sigma(measurement)
         case Heading() if abs(measurement.heading) < 4 * math.pi:
             return _with_usable_sigma(measurement)
@@ -81,6 +81,8 @@ def _screened_epoch(epoch: Observations) -> tuple[Observations | None, str]:
 
 def _screened_fix(fix: GnssFix) -> tuple[GnssFix | None, str]:
     position, velocity = _vector(fix.position_e, *_RADII), _vector(fix.velocity_e, 0, _MAX_SPEED)
+    if position is not None and not position[1:].any():  # at 0° and 0°: a message that was not filled in
+        return None, INVALID
     if position is None and velocity is None:
         return None, INVALID
     position_covariance = _covariance(fix.position_covariance_e)
@@ -93,7 +95,9 @@ def _screened_fix(fix: GnssFix) -> tuple[GnssFix | None, str]:
     ):
         fault = NO_COVARIANCE
     fix_type = FixType(fix.fix_type)
-    return GnssFix(fix.time, position, position_covariance, velocity, velocity_covariance, fix_type), fault
+    return GnssFix(
+        fix.time, position, position_covariance, velocity, velocity_covariance, fix_type, 0, fix.host_stamped
+    ), fault
 
 
 def _vector(values: Array | None, shortest: float, longest: float) -> Array | None:

@@ -20,7 +20,6 @@ from gnss_ins_fusion.filter.imu_record import (
 from gnss_ins_fusion.filter.layout import ACCEL_BIAS, GYRO_BIAS, VELOCITY
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.filter.strapdown import corrected_rate
-from gnss_ins_fusion.measurements import Speed
 from gnss_ins_fusion.vectors import ZERO, Array, Vector, add, norm, scale, subtract, vector_at
 
 _QUIET_TICKS = 6
@@ -33,7 +32,6 @@ _UNSURE_SPEED_AFTER_BRAKING = 1.5
 _PULLING_AWAY = 0.06  # m/s gained
 _PULL_MEMORY = 2.0  # s
 _TURNING = 0.01  # rad/s
-_SPEED_FRESH = 1.5  # s
 
 
 @kernel
@@ -59,16 +57,13 @@ def _recent(x: Array, motion: Array, running: Array, ticks: Array) -> tuple[bool
 
 class Stillness(Cloneable):
     def __init__(self) -> None:
-        self.still = False
-        self.reading: Speed | None = None
+        self.still = self.has_stood = False
         self.force_at_rest = ZERO
         self.ticks_at_rest = 0
         self.gained = ZERO  # velocity that the force has lately added to that at rest
 
-    def update(self, state: State) -> bool:
-        """Judge the tick that has just ended."""
-        reading = self.reading
-        wheels = reading.speed if reading and state.time - reading.time < _SPEED_FRESH else None
+    def update(self, state: State, wheels: bool | None) -> bool:
+        """Judge the tick that has just ended. `wheels` says whether they turn, if that is known."""
         if wheels or (not self.still and wheels is None and state.speed > _UNSURE_SPEED_AFTER_BRAKING):
             self.still = False
             return False
@@ -76,7 +71,8 @@ class Stillness(Cloneable):
         steady = quiet and rate < _TURNING + 3 * math.sqrt(state.variance(GYRO_BIAS))
         if self.still:
             self.still = steady and not self._pulls_away(state)
-        elif steady and self._has_stopped(state, wheels == 0):
+        elif steady and self._has_stopped(state, wheels is not None):
+            self.has_stood = True
             self.still, self.force_at_rest, self.ticks_at_rest, self.gained = True, force, _QUIET_TICKS, ZERO
         return self.still
 

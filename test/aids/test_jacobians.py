@@ -24,7 +24,7 @@ from gnss_ins_fusion.filter import kalman, strapdown
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.gnss.residuals import RESIDUAL
-from gnss_ins_fusion.navigation import outputs
+from gnss_ins_fusion.navigation.output import results
 
 BLOCK = at.CORE_SIZE
 PLACE = np.array(geodetic_to_ecef(0.7, 2.0, 300.0))
@@ -80,7 +80,7 @@ ROWS, ORIGIN, COLUMNS = signals(), tuple(PLACE), BLOCK + 4 + np.arange(9).reshap
 LATER = NOW + 0.01
 RESIDUALS = {
     "position": lambda s: position.model(s.x, s.motion, LATER, PLACE, BLOCK, np.arange(1.0, 7.0)),
-    "velocity": lambda s: velocity.model(s.x, s.motion, BLOCK, LATER, s.velocity_e * 0),
+    "velocity": lambda s: velocity.model(s.x, s.motion, s.ticks, BLOCK, LATER, s.velocity_e * 0),
     "zupt": lambda s: zupt.model(s.x, s.motion),
     "zaru": lambda s: zaru.model(s.x, s.motion, s.running, s.ticks),
     "nhc": lambda s: nhc.model(s.x, s.motion, s.running, s.ticks, BLOCK, 3),
@@ -101,7 +101,7 @@ LEFT_OUT = {"nhc": np.r_[at.GYRO_BIAS : at.INERTIAL_SIZE], "zaru": np.r_[at.GYRO
 def test_the_jacobian_of_each_aid(state, name):
     model, sign = (RESIDUALS[name], -1) if name in RESIDUALS else (PREDICTIONS[name], 1)
     if name == "velocity":  # no residual, or turning the axes would turn that too
-        model = lambda s: velocity.model(s.x, s.motion, BLOCK, LATER, state.velocity_e)  # noqa: E731
+        model = lambda s: velocity.model(s.x, s.motion, s.ticks, BLOCK, LATER, state.velocity_e)  # noqa: E731
     numeric, analytic = sign * differences(state, lambda s: model(s)[0]), model(state)[1]
     analytic = np.pad(analytic, ((0, 0), (0, len(state.x) - analytic.shape[1])))
     numeric[:, LEFT_OUT.get(name, [])] = 0
@@ -111,10 +111,10 @@ def test_the_jacobian_of_each_aid(state, name):
 @pytest.mark.parametrize("point", ["base_link", "antenna"])
 def test_the_jacobian_of_the_output(state, point):
     state.x[at.IMU_DELAY] = 0.0
-    values, analytic = outputs.pose(state, NOW, point, 0.0)
+    values, analytic = results.pose(state, NOW, point, 0.0)
 
     def pose(other):
-        new = outputs.pose(other, NOW, point, 0.0)[0]
+        new = results.pose(other, NOW, point, 0.0)[0]
         turn = Rotation.from_matrix(new[6:15].reshape(3, 3) @ values[6:15].reshape(3, 3).T).as_rotvec()
         return np.concatenate([state.axes @ (new[:3] - values[:3]), turn, new[3:6]])
 

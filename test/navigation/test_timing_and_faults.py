@@ -223,7 +223,7 @@ def test_the_covariance_stays_symmetric_and_positive_for_a_day():
     assert math.dist(solution.position_e, drive.motion(solution.time, "antenna").position_e[0]) < 0.2
 
 
-@pytest.mark.parametrize("step", [-2.05, 0.55, 2.45])
+@pytest.mark.parametrize("step", [-2.05, -1.35, -0.4, 0.55, 2.45])
 def test_a_small_step_of_the_clock_is_not_taken_for_false_gnss(step):
     def stepped(event):
         if isinstance(event, ImuBlock):

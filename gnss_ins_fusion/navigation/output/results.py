@@ -31,7 +31,12 @@ from gnss_ins_fusion.filter.layout import (
     VELOCITY,
 )
 from gnss_ins_fusion.filter.state import State
-from gnss_ins_fusion.navigation.odom import ODOM_POSITION, ODOM_POSITION_SIGMA, ODOM_ROTATION, ODOM_YAW_SIGMA
+from gnss_ins_fusion.navigation.output.odom import (
+    ODOM_POSITION,
+    ODOM_POSITION_SIGMA,
+    ODOM_ROTATION,
+    ODOM_YAW_SIGMA,
+)
 from gnss_ins_fusion.rotations import from_rotation_vector, to_euler, yaw_to_heading
 from gnss_ins_fusion.vectors import (
     ZERO,
@@ -58,7 +63,8 @@ POSE_VELOCITY = 3  # (3,) east, north, up
 POSE_ROTATION = 6  # (3, 3)
 POSE_EXTRA = 15  # (6,) variances to add to the filter's
 POSE_COVARIANCE = 21  # (6, 6)
-POSE_SIZE = 57
+POSE_REACH = 57  # m within which all other credible hypotheses lie
+POSE_SIZE = 58
 
 _LEARNED = np.empty(0)  # in place of a stated mounting
 _RATE_BANDWIDTH = 16.0  # Hz, of the smoothed angular rate
@@ -66,6 +72,8 @@ _ANTENNA_SIGMA = 0.007  # m by which an antenna's phase centre moves with the di
 # Of the errors along the worst direction, those of a Student distribution with six degrees of freedom and the
 # filter's sigma exceed this many sigmas once in 1500 times.
 _PROTECTION_FACTOR = 5.25
+_RISK = 7.0  # the logarithm of those 1500
+_COVERED = 3.0  # sigmas within which a credible hypothesis lies
 _UNSEEN_BIAS = 0.3  # m that a false fix or a reflection may be off and still pass every test
 
 
@@ -80,8 +88,10 @@ def _pose(
     is_antenna: bool,
     stated_vb: Array,
     heading_spread: float,
+    on_imu_clock: bool,
     out: Array,
 ) -> Array:
+    time -= on_imu_clock * x[IMU_DELAY]
     axes, lever_b = enu_axes_at(vector_at(x, POSITION)), unrotate(matrix_at(motion, ROTATION_VB), lever_v)
     position, velocity, H_point = point_motion(x, motion, time, lever_b, is_antenna, axes)
     lead = from_rotation_vector(scale(vector_at(motion, RATE_B), time - motion[TIME] + x[IMU_DELAY]))
@@ -104,6 +114,8 @@ def _pose(
             put(H[3 + i], ATTITUDE, axes[i])
         else:
             attitude_jacobian(motion, axes[i], H[3 + i])
+    if on_imu_clock:
+        H[:, IMU_DELAY] = 0.0
     # Until the heading is known, the point may lie on any side of the antenna.
     reach = 0.0 if is_antenna else norm(subtract(lever_b, vector_at(x, ANTENNA)))
     level = _ANTENNA_SIGMA**2 + reach**2 * min(heading_spread, 1.0)
@@ -120,9 +132,11 @@ def _pose(
 def pose(state: State, time: float, point: str, heading_spread: float) -> tuple[Array, Array]:
     """A point's POSE values, and the Jacobian of its position, attitude and velocity in east-north-up."""
     lever_v, stated_vb = (state.base_link_v, _LEARNED) if point == "base_link" else (ZERO, state.stated_vb)
-    out = np.empty(POSE_SIZE)
+    out = np.zeros(POSE_SIZE)
     arrays = state.x, state.P, state.growth, state.motion
-    return out, _pose(*arrays, time, lever_v, point == "antenna", stated_vb, heading_spread, out)
+    return out, _pose(
+        *arrays, time, lever_v, point == "antenna", stated_vb, heading_spread, state.on_imu_clock, out
+    )
 
 
 @jitable
@@ -141,15 +155,30 @@ def _describe(values: Array) -> tuple[float, float, float, float, float, float, 
     return latitude, longitude, height, roll, pitch, yaw_to_heading(yaw), level
 
 
-def solution(time: float, values: Array, disputed: float = 0.0) -> Solution:
-    """From POSE `values`. `disputed` is how far off GNSS says that they are, and it may be right."""
+def cover(values: Array, other: Array, odds: float) -> None:
+    """Widen the errors of POSE `values` for another hypothesis, which has these log-odds against them."""
+    place = values[:POSE_VELOCITY]
+    apart = enu_axes_at(place.tolist()) @ (other[:POSE_VELOCITY] - place)
+    share = 1 / (1 + math.exp(-max(odds, -_RISK)))
+    ours, theirs = (one[POSE_COVARIANCE:POSE_REACH].reshape(6, 6)[:3, :3] for one in (values, other))
+    own_level = _protection_level(*theirs.ravel()[[0, 1, 4]].tolist())
+    own_share = math.sqrt(min(max(1 + odds / _RISK, 0.3), 1.0))  # an unlikely one needs less of its margin
+    level = max(
+        values[POSE_REACH], _protection_level(*ours.ravel()[[0, 1, 4]].tolist()) * (not values[POSE_REACH])
+    )
+    values[POSE_REACH] = max(level, math.hypot(*apart[:2]) + own_share * own_level)
+    ours += share * (theirs - ours) + max(share, _COVERED**-2) * np.outer(apart, apart)
+
+
+def solution(time: float, values: Array) -> Solution:
+    """From POSE `values`."""
     *place, level = _describe(values)
     latitude, longitude, height, roll, pitch, heading = place
-    rotation_nv, covariance = values[POSE_ROTATION:POSE_EXTRA], values[POSE_COVARIANCE:]
+    rotation_nv, covariance = values[POSE_ROTATION:POSE_EXTRA], values[POSE_COVARIANCE:POSE_REACH]
     return Solution(
         time, latitude, longitude, height, roll, pitch, heading, values[:POSE_VELOCITY],
         values[POSE_VELOCITY:POSE_ROTATION], rotation_nv.reshape(3, 3), covariance.reshape(6, 6),
-        level + disputed,
+        values.item(POSE_REACH) or level,
     )  # fmt: skip
 
 

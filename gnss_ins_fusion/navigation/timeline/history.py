@@ -93,6 +93,23 @@ class History:
         self._rewind(key)
         return True
 
+    def has_no_place_for(self, row: tuple[float, ...], period: float) -> bool:
+        """Whether an old sample neither fills a hole among the others nor is a copy of one."""
+        place = bisect.bisect_left(self._times, row[0] - 0.6 * period)
+        if place == len(self._times):
+            return False
+        is_near = place == 0 or self._times[place] < row[0] + 0.6 * period
+        return is_near and self._samples[place].tolist() != list(row)
+
+    def after_step(self, horizon: float, step: float) -> "History":
+        """A history that goes on from `horizon` with a clock that was set back by `step` seconds."""
+        engine, history = self.advance(horizon), History(self._settings, self._odom, self._knowledge)
+        if engine is not None:
+            engine.step_clock(step)
+            history._engine, history._done = engine, (horizon - step, _LAST_RANK)
+            history._checkpoints = [(history._done, engine.copy())]
+        return history
+
     def can_take(self, key: Key) -> bool:
         return key > (self._checkpoints[0][0] if self._rewinds else self._done)
 

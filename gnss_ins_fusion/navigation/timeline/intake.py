@@ -3,9 +3,6 @@
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Sequence
-
-import numpy as np
 
 from gnss_ins_fusion._jit import kernel
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
@@ -13,16 +10,18 @@ from gnss_ins_fusion.gnss.observations import Input, Observations
 from gnss_ins_fusion.gnss.sky import Sky
 from gnss_ins_fusion.navigation.calibration import Calibration
 from gnss_ins_fusion.navigation.engine import Engine, Hindsight, Knowledge
-from gnss_ins_fusion.navigation.history import SAMPLE_RANK, History, key_of
-from gnss_ins_fusion.navigation.odom import ODOM_TIME, new_odom
+from gnss_ins_fusion.navigation.output.odom import ODOM_TIME, new_odom
 from gnss_ins_fusion.navigation.prediction import LONGEST_PERIOD
 from gnss_ins_fusion.navigation.screening import INVALID, MAX_FORCE, MAX_RATE, SENSORS, screened
+from gnss_ins_fusion.navigation.timeline.history import SAMPLE_RANK, History, key_of
+from gnss_ins_fusion.navigation.timeline.sample_clock import new_clock, recover, usual_period
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 
 _LEAP = 1.0  # s; a sample that is further ahead is believed only when the next one follows it
 _IMU_DEAD_AFTER = 1.0  # s of other sensors' data without a sample
 _CLOCK_RESET_AFTER = 1.0  # s of old samples in a row, of which the first was too late
+_STEP_AFTER = 3  # old samples in a row that have no place among the others
 _CHAIN_GAP = 5.0  # s between stamps that still belong to one clock
 _MOST_AHEAD = 1000  # measurements kept that are far ahead of the IMU
 _SILENT_AFTER = 3.0  # s
@@ -67,6 +66,7 @@ class Intake:
         self.has_odom = False
         self._knowledge = Knowledge(Sky(), calibration)
         self.faults: Counter[str] = Counter()
+        self._clock = new_clock()
         self._restart()
 
     def _restart(self) -> None:
@@ -76,6 +76,7 @@ class Intake:
         self._heard: dict[str, float] = {}
         self._leap: tuple[float, ...] | None = None
         self._ahead: list[Input] = []
+        self._behind: list[float] = []  # the stamps of samples that suggest a step of the clock
         self._without_imu, self._too_late = _Chain(), _Chain()
 
     def begin_with(self, hindsight: Hindsight | None) -> None:
@@ -84,11 +85,7 @@ class Intake:
     def configure(self, settings: Settings) -> None:
         old, self._settings = self._settings, settings
         self.engine()
-        if (old.imu, old.gnss.antenna_position, old.input) != (
-            settings.imu,
-            settings.gnss.antenna_position,
-            settings.input,
-        ):
+        if (old.imu, old.input) != (settings.imu, settings.input):
             self._restart()
         self._history.configure(settings)
 
@@ -106,28 +103,24 @@ class Intake:
         )
 
     def add_samples(self, rows: Array) -> None:
-        start = 0
+        if (real := recover(self._clock, rows)) < len(rows):
+            self.faults["imu: filled in by the logger"] += len(rows) - real
+        start, rows = 0, rows[:real]
         while start < len(rows):
             stop = _clean_run(rows, start, min(start + _BLOCK, len(rows)), self._newest_sample)
             if stop > start and self._leap is None and self.horizon == self._newest_sample:
                 self._history.append_samples(rows[start:stop])
                 self._took_sample(rows.item(stop - 1, 0))
             else:
-                stop, (time, *values) = start + 1, rows[start].tolist()
-                self.add_sample(time, values[:3], values[3:])
+                stop = start + 1
+                self._add_sample(tuple(rows[start].tolist()))
             start = stop
 
-    def add_sample(self, time: float, force: Sequence[float] | Array, rate: Sequence[float] | Array) -> None:
-        fx, fy, fz = force.tolist() if isinstance(force, np.ndarray) else force
-        wx, wy, wz = rate.tolist() if isinstance(rate, np.ndarray) else rate
-        if not (
-            0 < math.hypot(fx, fy, fz) < MAX_FORCE
-            and math.hypot(wx, wy, wz) < MAX_RATE
-            and math.isfinite(time)
-        ):
+    def _add_sample(self, row: tuple[float, ...]) -> None:
+        time, force, rate = row[0], math.hypot(*row[1:4]), math.hypot(*row[4:])
+        if not (0 < force < MAX_FORCE and rate < MAX_RATE and math.isfinite(time)):
             self.faults[f"imu: {INVALID}"] += 1
             return
-        row = (float(time), fx, fy, fz, wx, wy, wz)
         if self._leap is not None:
             leap, self._leap = self._leap, None
             if 0 < time - leap[0] <= _LEAP:
@@ -141,6 +134,8 @@ class Intake:
 
     def _place_sample(self, row: tuple[float, ...]) -> None:
         time = row[0]
+        if time <= self._newest_sample and self._has_stepped_back(row):
+            self._step_back()
         too_late = time <= self.horizon and not self._in_reach((time, SAMPLE_RANK))
         if too_late:
             self.faults[f"imu: {REPEATED if time == self._newest_sample else TOO_LATE}"] += 1
@@ -161,7 +156,25 @@ class Intake:
                 "imu: backward stamp" if self._history.insert_sample(row) else f"imu: {REPEATED}"
             ] += 1
 
+    def _has_stepped_back(self, row: tuple[float, ...]) -> bool:
+        time, period, behind = row[0], usual_period(self._clock), self._behind
+        is_surplus = self.horizon - time < _CHAIN_GAP and self._history.has_no_place_for(row, period)
+        if not (is_surplus and behind and 0 < time - behind[-1] <= LONGEST_PERIOD):
+            behind.clear()
+        behind += [time] * is_surplus
+        return len(behind) >= _STEP_AFTER
+
+    def _step_back(self) -> None:
+        """Keep all that the filter knows, and go on with the new clock."""
+        self.faults["imu: clock stepped back"] += 1
+        step = self.horizon - self._behind[0] + usual_period(self._clock)
+        self._history = self._history.after_step(self.horizon, step)
+        self.odom[ODOM_TIME] -= step
+        self.horizon = self._newest_sample = self.horizon - step
+        self._heard = {sensor: time - step for sensor, time in self._heard.items()}
+
     def _took_sample(self, time: float) -> None:
+        self._behind.clear()
         self._newest_sample, self.has_odom = time, True
         self._without_imu.last = self._too_late.last = math.nan
         self._move_horizon(time)

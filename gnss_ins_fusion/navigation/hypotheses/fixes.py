@@ -1,0 +1,108 @@
+"""What the fixes say of themselves: pauses, steps, repeats, and velocities that deny the positions."""
+
+import math
+
+import numpy as np
+
+from gnss_ins_fusion.aids.position import Misfit
+from gnss_ins_fusion.filter.cloneable import Cloneable
+from gnss_ins_fusion.filter.layout import VELOCITY
+from gnss_ins_fusion.filter.state import State
+from gnss_ins_fusion.measurements import FixType, GnssFix
+from gnss_ins_fusion.vectors import ZERO, Array, Vector, add, as_vector, norm, scale, subtract
+
+_LONGEST_PAUSE = 2.5  # s without a fix that are no break, however fast they came
+_STEP = 4.0  # sigmas
+_SCATTER_MEMORY = 20  # fixes
+_MOST_SCATTER = 3.0  # times what is usual: a step must not pass for noise
+_CRAWL = 0.05  # m/s
+_SPAN = 1.9  # s over which velocities are summed
+_SLACK, _SLACK_SHARE = 5.0, 0.4  # m, and of the way: for noise, and for a velocity that lags in a bend
+_SPANS = 3
+
+
+class Continuity(Cloneable):
+    """Follows the fixes' offsets from the filter that fuses them."""
+
+    def __init__(self) -> None:
+        self.first_time = self.time = -math.inf
+        self.period = math.inf
+        self.fix_type = FixType.FIXED
+        self.offset: Vector = ZERO
+        self.count = 2
+        self.scatter = 1.0  # how many times the fixes' white noise exceeds their claim, as a variance
+
+    def begin(self, fix: GnssFix) -> None:
+        self.first_time = self.time = fix.time
+        self.fix_type = fix.fix_type
+
+    def goes_on(self, time: float) -> bool:
+        pause = time - self.time
+        return pause < _LONGEST_PAUSE or pause < 1.5 * self.period < math.inf
+
+    def note(self, fix: GnssFix, misfit: Misfit) -> bool:
+        """Take the next fix. True if it has stepped away from the last, and not drifted."""
+        squared = (norm(subtract(misfit.offset, self.offset)) / misfit.noise) ** 2
+        if self.goes_on(fix.time) and not misfit.is_vague:
+            self.count = min(self.count + 1, _SCATTER_MEMORY)
+            seen = self.scatter * min(squared / 2, _MOST_SCATTER)
+            self.scatter = max(self.scatter + (seen - self.scatter) / self.count, 1.0)
+        stepped = norm(subtract(misfit.offset, self.offset)) > _STEP / 5 * misfit.distance
+        self.period, self.time = fix.time - self.time, fix.time
+        self.offset, self.fix_type = misfit.offset, fix.fix_type
+        return stepped
+
+    def move(self, offset: Vector | None) -> None:
+        """Another filter takes over. The last fix had `offset` from it, or has moved it."""
+        self.offset = offset or ZERO
+
+
+class Repeats(Cloneable):
+    """A fix that repeats exactly says that the vehicle stands. Once it has moved, it says nothing."""
+
+    def __init__(self) -> None:
+        self.position: list[float] = []
+        self.has_stood = self.frozen = False
+
+    def is_frozen(self, position_e: Array, state: State, still: bool) -> bool:
+        if (position := position_e.tolist()) != self.position:
+            self.position, self.has_stood, self.frozen = position, False, False
+        elif not still:
+            doubt = math.sqrt(state.variance(VELOCITY))
+            self.frozen |= state.speed > _CRAWL + (0 if self.has_stood else doubt)
+        self.has_stood |= still
+        return self.frozen
+
+
+class VelocityCheck(Cloneable):
+    """Sums the receiver's velocities, and compares that with the way between its positions."""
+
+    def __init__(self) -> None:
+        self.velocity: Vector = ZERO
+        self.velocity_at = self.start_time = -math.inf
+        self.start: Vector = ZERO
+        self.summed: Vector = ZERO  # since `start_time`, up to `velocity_at`
+        self.against = 0  # spans that disagreed, less those that agreed
+        self.contradicts = False
+
+    def note(self, fix: GnssFix) -> None:
+        dt = fix.time - self.velocity_at
+        if dt > _LONGEST_PAUSE:
+            self.start_time, dt = -math.inf, 0.0
+        if fix.velocity_e is not None:
+            before, self.velocity, self.velocity_at = self.velocity, as_vector(fix.velocity_e), fix.time
+            self.summed, dt = add(self.summed, scale(add(before, self.velocity), dt / 2)), 0.0
+        if fix.position_e is None or fix.time - self.start_time < _SPAN:
+            return
+        position, rest = as_vector(fix.position_e), scale(self.velocity, dt)
+        if fix.time - self.start_time < 2 * _SPAN + _LONGEST_PAUSE:
+            self._compare(subtract(position, self.start), add(self.summed, rest), position)
+        self.start, self.start_time, self.summed = position, fix.time, scale(rest, -1.0)
+
+    def _compare(self, way: Vector, summed: Vector, position: Vector) -> None:
+        up, apart = np.divide(position, norm(position)), np.subtract(way, summed)
+        longer = max(norm(way), norm(summed))
+        if longer > 2 * _SLACK:
+            disagrees = np.linalg.norm(apart - up * (apart @ up)) > _SLACK + _SLACK_SHARE * longer
+            self.against = min(max(self.against + (1 if disagrees else -1), 0), 10 * _SPANS)
+            self.contradicts = self.against >= (1 if self.contradicts else _SPANS)

@@ -1,0 +1,166 @@
+"""Finding the heading: rival filters start facing every way, and the measurements weed them out.
+
+This is a Gaussian-sum filter. While the mounting is unknown, each rival takes the one that suits its heading,
+so the vehicle's heading may be known long before the IMU's.
+"""
+
+import math
+
+from gnss_ins_fusion.aids import magnetometer
+from gnss_ins_fusion.filter import layout as at
+from gnss_ins_fusion.filter.cloneable import Cloneable
+from gnss_ins_fusion.measurements import Heading, MagneticField
+from gnss_ins_fusion.navigation.estimator import Estimator
+from gnss_ins_fusion.navigation.hypotheses.mounting import Stage, travel_odds
+from gnss_ins_fusion.rotations import angle_between, wrap
+
+UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3  # of a uniform distribution
+SPACING_SIGMA = math.radians(15)
+
+_RIVALS = 12
+_TEMPER = 0.7  # a filter that is far from the truth claims too much
+_HOPELESS = 12.0  # log-probability behind the leader
+_LEAD_TO_TAKE_OVER = 1.0
+_SAME_HEADING = math.radians(6)
+_COMPASS_DOUBT = 4.0  # most that a compass may hold against a heading
+_SETTLED = math.radians(10)
+_LOST = math.radians(40)
+_NO_IDEA = math.radians(70)
+
+
+class Headings(Cloneable):
+    """The rivals of one hypothesis, the leader first."""
+
+    def __init__(self, estimator: Estimator, aligned: bool = False) -> None:
+        self.rivals = [estimator]
+        self.aligned = aligned  # there is one filter, and its heading is to be believed
+        self.guess_sigma = math.inf  # of the heading, while there is one filter and it is not aligned
+        self.pointed = False  # two antennas give the vehicle's heading, though not the IMU's
+
+    def copy(self) -> "Headings":
+        twin = super().copy()
+        twin.rivals = [rival.copy() for rival in self.rivals]
+        return twin
+
+    @property
+    def leader(self) -> Estimator:
+        return self.rivals[0]
+
+    @property
+    def spread(self) -> float:
+        """Variance of the vehicle's heading beyond what the leader's covariance holds."""
+        if len(self.rivals) == 1 and not self.aligned:
+            return 0.0 if self.pointed else min(self.guess_sigma**2, UNKNOWN_HEADING_VARIANCE)
+        if not self.leader.mounting.is_known:
+            return UNKNOWN_HEADING_VARIANCE
+        return 0.0 if self.aligned else self._scatter()
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the vehicle's heading is good enough to navigate by."""
+        return self.spread < _SETTLED**2
+
+    def constrains(self, rival: Estimator) -> bool:
+        """Whether a rival that has a position may tie its velocity to the vehicle's axes."""
+        return rival.knows_velocity and (self.aligned or len(self.rivals) > 1 or rival.stillness.still)
+
+    def tick(self, located: bool) -> None:
+        leader = self.rivals[0]
+        if not leader.mounting.is_known and (self.aligned or len(self.rivals) > 1 or not located):
+            self._find_mounting()
+        if self.aligned and leader.state.variance(at.ATTITUDE) > _LOST**2:
+            self.aligned, self.guess_sigma = False, _LOST
+        if located and leader.is_misaligned:
+            leader.forget_alignment()
+            self.rivals, self.aligned, self.pointed, self.guess_sigma = [leader], False, False, math.inf
+        if self.aligned or not located:
+            return
+        if len(self.rivals) == 1:
+            if not leader.stillness.still:
+                self.fan_out()
+        elif leader.stillness.still and (self.pointed or self._scatter() > _NO_IDEA**2):
+            self.rivals = [leader]  # parked, the rivals would all fare the same
+            if self.pointed:
+                self.pointed = False
+                leader.mounting.reopen(leader.state)
+        else:
+            self._weed_out()
+
+    def fan_out(self, with_velocity: bool = False) -> None:
+        """Make copies of the leader that face every way. See `State.turn` for `with_velocity`."""
+        leader, self.rivals = self.leader, []
+        leader.tight.carrier_phase.stop(leader.state)
+        leader.mounting.forget_travel()
+        for i in range(_RIVALS):
+            rival, angle = leader.copy(), wrap(2 * math.pi * i / _RIVALS)
+            rival.state.turn(angle, SPACING_SIGMA, with_velocity)
+            rival.prior = -min((angle / self.guess_sigma) ** 2 / 2, _COMPASS_DOUBT)
+            if self.pointed:
+                rival.prior += rival.mounting.adopt(rival.state, leader.state.ahead_e, is_ahead=True)
+            self.rivals.append(rival)
+
+    def add_heading(self, reading: Heading) -> None:
+        leader = self.leader
+        if leader.mounting.is_known and not self.pointed:
+            self.rivals = [leader]
+            leader.add_heading(reading, self.aligned)
+            self.aligned = True
+            return
+        if not self.pointed and (self.aligned or len(self.rivals) > 1):
+            for rival in self.rivals:
+                rival.prior += rival.mounting.adopt(rival.state, rival.pointing(reading), is_ahead=True)
+            self.pointed = True
+        for rival in self.rivals:
+            rival.add_heading(reading, self.pointed)
+        self.pointed = not self.aligned
+
+    def add_field(self, reading: MagneticField) -> None:
+        leader = self.leader
+        if self.aligned or self.pointed or len(self.rivals) > 1:
+            return
+        declination = math.radians(leader.settings.magnetometer.declination_deg)
+        if leader.magnetometer.update(leader.state, reading, declination):
+            self.guess_sigma = magnetometer.SIGMA
+
+    def _find_mounting(self) -> None:
+        """All rivals take a mounting at once, or those without constraints would seem to fit better."""
+        leader = self.leader
+        if leader.mounting.stage is Stage.FOUND:
+            for rival in self.rivals:
+                rival.mounting.note_travel(rival.state, rival.wheels.direction(rival.state.time))
+        elif leader.mounting.stage is Stage.UNKNOWN and not leader.stillness.still:
+            directions = [rival.mounting.note_velocity(rival.state) for rival in self.rivals]
+            if leader.mounting.is_clear:
+                for rival, direction_e in zip(self.rivals, directions, strict=True):
+                    rival.prior += rival.mounting.adopt(rival.state, direction_e)
+
+    def _weed_out(self) -> None:
+        leader = self.leader
+        if leader.mounting.is_known and leader.settings.nhc.enabled and not leader.settings.vehicle.holonomic:
+            for rival in self.rivals:
+                if not rival.wheels.direction(rival.state.time) and rival.state.forward_speed < -0.5:
+                    rival.prior += travel_odds(rival.state.forward_speed) / 2
+        ranked = sorted(
+            self.rivals, key=lambda rival: -_score(rival) - _LEAD_TO_TAKE_OVER * (rival is leader)
+        )
+        least, self.rivals = _score(ranked[0]) - _HOPELESS, []
+        for rival in ranked:
+            if _score(rival) > least and not any(_are_alike(rival, other) for other in self.rivals):
+                self.rivals.append(rival)
+        self.aligned = len(self.rivals) == 1
+        self.pointed &= not self.aligned
+
+    def _scatter(self) -> float:
+        """The variance of the rivals' headings about the leader's."""
+        best, yaw = max(map(_score, self.rivals)), self.leader.state.yaw
+        weights = [math.exp(_score(rival) - best) for rival in self.rivals]
+        squares = [wrap(rival.state.yaw - yaw) ** 2 for rival in self.rivals]
+        return sum(weight * square for weight, square in zip(weights, squares, strict=True)) / sum(weights)
+
+
+def _score(rival: Estimator) -> float:
+    return rival.prior + _TEMPER * rival.evidence
+
+
+def _are_alike(first: Estimator, second: Estimator) -> bool:
+    return angle_between(first.state.rotation_eb, second.state.rotation_eb) < _SAME_HEADING

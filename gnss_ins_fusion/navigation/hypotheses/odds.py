@@ -1,0 +1,47 @@
+"""The odds that a track of fixes is true, against the odds that dead reckoning is. All are logarithms.
+
+A false track, from NLOS multipath or a wrong RTK fix, may lie at any distance, and ends when the street does.
+Dead reckoning errs by about its sigma, with the tails of a Student distribution.
+"""
+
+import math
+
+from gnss_ins_fusion.aids.position import Misfit
+from gnss_ins_fusion.measurements import FixType
+
+CERTAIN = 10.0  # no track is better proven than this
+FIRST_TRACK = -3.0  # a receiver that has just started is often wrong
+STEP = 6.0  # against a track that began with a step which the IMU did not feel
+CREDIBLE = 5.0  # a hypothesis that is further behind is left out of the error bound
+HOPELESS = 7.0  # and here it is dropped
+
+_FALSE_RTK, _FALSE_OTHER = math.log(0.02), math.log(0.3)  # how often a new track is false
+_FALSE_DENSITY = math.log(0.2 / (4 * math.pi))  # uniform in the logarithm of distance, over two decades
+_LEAST_OFFSET, _LARGEST_OFFSET = 0.5, 150.0  # m
+_TAIL = 5.0  # degrees of freedom
+_STUDENT = math.lgamma(_TAIL / 2 + 1.5) - math.lgamma(_TAIL / 2) - 1.5 * math.log(_TAIL * math.pi)
+_ORDINARY = 3.0  # sigmas
+_STREET = 50.0  # m that a false track lasts
+_SLOWEST, _FASTEST = 1.0, 10.0  # m/s; it also ends as the satellites move, and on open roads it lasts further
+
+
+def likelihood(misfit: Misfit) -> float:
+    """The density of a true fix, given the filter that it was compared with."""
+    return _STUDENT - misfit.log_volume - (_TAIL + 3) / 2 * math.log1p(misfit.sigmas**2 / _TAIL)
+
+
+def agreement(misfit: Misfit, fix_type: FixType, suspicion: float) -> float:
+    """That a fix is true and the filter merely off. `suspicion` counts as far as the two are at odds."""
+    false = _FALSE_RTK if fix_type is FixType.FIXED else _FALSE_OTHER
+    false += _FALSE_DENSITY - 3 * math.log(math.hypot(misfit.distance, _LEAST_OFFSET))
+    false -= math.log1p((misfit.distance / _LARGEST_OFFSET) ** 4)
+    return likelihood(misfit) - false - suspicion * (1 - (_ORDINARY / max(misfit.sigmas, _ORDINARY)) ** 2)
+
+
+def driven(speed: float, duration: float) -> float:
+    """What a track gains by having the shape that the vehicle drove."""
+    return min(max(speed, _SLOWEST), _FASTEST) * duration / _STREET
+
+
+def either(first: float, second: float) -> float:
+    return max(first, second) + math.log1p(math.exp(-abs(first - second)))
