@@ -176,12 +176,6 @@ class FrameSettings:
     map: str = option("map", "Name of the east-north-up frame at the datum.")
     odom: str = option("odom", "Name of the continuous frame.")
     base_link: str = option("base_link", "Name of the vehicle's frame.")
-    imu: str = option(
-        "", "If set, the node publishes this frame on /tf_static, from imu.position and imu.rotation_deg."
-    )
-    antenna: str = option(
-        "", "If set, the node publishes this frame on /tf_static, from gnss.antenna_position."
-    )
     publish_map_to_odom: bool = option(True, "Publish the TF edge from map to odom.", live=True)
     publish_odom_to_base_link: bool = option(True, "Publish the TF edge from odom to base_link.", live=True)
     transform_tolerance: float = option(
