@@ -47,7 +47,7 @@ class GnssOutputs:
                 self._cache.add(item)
             elif stamps.EARLIEST <= (time := self._stamp_time(item.time)) <= stamps.LATEST:
                 self._publish_timed(dataclasses.replace(item, time=time))
-        if self._broadcasts.changed and steady() >= self._ephemerides_due:
+        if steady() >= self._ephemerides_due and self._broadcasts.is_due(steady()):
             self._ephemerides_due = steady() + _EPHEMERIDES_PERIOD
             header = write.header(stamps.time_of(self._node.get_clock().now().to_msg()), "")
             self._publishers[topics.EPHEMERIDES].publish(write.ephemerides(header, self._broadcasts.take()))

@@ -107,7 +107,7 @@ class Replay(Node):
         self._pace(step if self._sent else 0.0)
         if wall.monotonic() >= self._clock_due:
             self._publish_clock()
-        if self._broadcasts.changed:
+        if self._broadcasts.is_due(time):
             header = write.header(time, names.ANTENNA_FRAME)
             self._send(topics.EPHEMERIDES, write.ephemerides(header, self._broadcasts.take()))
         return True

@@ -23,10 +23,11 @@ from gnss_ins_fusion.formats.drive import open_drive
 from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.formats.messages import ublox
 from gnss_ins_fusion.formats.messages.raw_gnss import content
-from gnss_ins_fusion.formats.messages.stamps import split_time
+from gnss_ins_fusion.formats.messages.stamps import split_time, time_of
 from gnss_ins_fusion.formats.messages.writers import Writer
 from gnss_ins_fusion.formats.receiver.decoder import Decoder
 from gnss_ins_fusion.formats.receiver.framing import Framer
+from gnss_ins_fusion.measurements import Pressure
 from gnss_ins_fusion.settings import Settings
 
 new = Constructors()
@@ -243,6 +244,18 @@ def test_our_own_bag_loses_nothing_and_defines_its_types(tmp_path):
     assert bag.prepared(Settings())[0] == Settings().with_values(MOUNTING)
     with AnyReader([tmp_path / "a.mcap"]) as reader:  # which knows only the definitions in the bag
         assert all(reader.deserialize(data, connection.msgtype) for connection, _, data in reader.messages())
+
+
+def test_ephemerides_are_repeated_for_a_bag_that_is_played_from_an_offset(tmp_path):
+    events = list(short_drive(raw=True).events())
+    broadcasts, start = by_kind(events)["broadcast"], short_drive(raw=True).start_time
+    write_bag(tmp_path / "a.mcap", [*broadcasts, *(Pressure(start + s, 1e5) for s in range(25))], None, {})
+    with AnyReader([tmp_path / "a.mcap"]) as reader:
+        sent = [reader.deserialize(d, c.msgtype) for c, _, d in reader.messages() if "ephemerides" in c.topic]
+    assert [time_of(message.header.stamp) - start for message in sent] == [0, 10, 20]
+    assert (
+        {item.satellite for item in sent[-1].kepler} == {item.satellite for item in sent[0].kepler} != set()
+    )
 
 
 def test_the_filters_output_as_a_bag(tmp_path):

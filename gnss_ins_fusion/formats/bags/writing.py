@@ -89,7 +89,7 @@ def _sensor_messages(events: Iterable[Event]) -> Iterator[_Message]:
             broadcasts.add(event)
             continue
         for time, topic, message in _messages_of(event):
-            if broadcasts.changed:
+            if broadcasts.is_due(time):
                 header = _write.header(time, names.ANTENNA_FRAME)
                 yield time, names.EPHEMERIDES, _write.ephemerides(header, broadcasts.take())
             yield time, topic, message

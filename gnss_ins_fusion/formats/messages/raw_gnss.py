@@ -1,6 +1,7 @@
 """The messages of raw observations and broadcast ephemerides, which lose nothing."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ BROADCAST_LISTS: dict[str, Any] = {
     "glonass": GlonassEphemeris,
     "ionosphere": Klobuchar,
 }
+REPEAT_PERIOD = 10.0  # s; a bag that is played from an offset has missed the earlier messages
 _ISSUES_KEPT = 2  # the newest ephemeris of a satellite may not be valid yet
 
 
@@ -66,6 +68,7 @@ class CurrentBroadcasts:
     def __init__(self) -> None:
         self._issues: dict[tuple, list[Broadcast]] = {}
         self.changed = False
+        self._due_at = math.nan  # the time at which the set was last due
 
     def add(self, broadcast: Broadcast) -> None:
         source = (getattr(broadcast, name, None) for name in ("system", "satellite", "message"))
@@ -73,6 +76,12 @@ class CurrentBroadcasts:
         if not issues or content(issues[-1]) != content(broadcast):
             issues.append(broadcast)
             self.changed = True
+
+    def is_due(self, time: float) -> bool:
+        """Whether to `take` and send the set now, because it has changed or must be repeated."""
+        if due := self.changed or abs(time - self._due_at) >= REPEAT_PERIOD:
+            self._due_at = time
+        return due
 
     def take(self) -> list[Broadcast]:
         current = [broadcast for issues in self._issues.values() for broadcast in issues]
