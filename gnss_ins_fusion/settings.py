@@ -145,6 +145,9 @@ class HeadingSettings:
     offset_deg: float = option(
         0.0, "Direction of the antennas' baseline, clockwise from straight ahead.", limits=(-360, 360)
     )
+    compass_yaw: bool = option(
+        False, "The yaw of the heading's quaternion counts clockwise from north, as in nmea_navsat_driver."
+    )
 
 
 @dataclass(frozen=True)

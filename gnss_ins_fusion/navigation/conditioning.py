@@ -18,6 +18,7 @@ class Conditioner:
         self._imu = imu = settings.imu
         self._scales, self._biases = imu.accel_scale + imu.gyro_scale, imu.accel_bias + imu.gyro_bias
         self._speed_scale, self._pressure_scale = settings.odometer.scale, settings.baro.scale
+        self._compass_yaw = settings.heading.compass_yaw
         self._offsets = {
             **dict.fromkeys((GnssFix, Heading, Observations), settings.gnss.time_offset),
             Speed: settings.odometer.time_offset,
@@ -38,6 +39,8 @@ class Conditioner:
         rows[:, 1:] = rows[:, 1:] * self._scales - self._biases
 
     def corrected(self, measurement: Input) -> Input:
+        if self._compass_yaw and isinstance(measurement, Heading):  # undo what was done to it as a yaw
+            measurement = dataclasses.replace(measurement, heading=math.pi / 2 - measurement.heading)
         if not (self.alters_imu or self._alters_others):
             return measurement
         if isinstance(measurement, Speed) and self._speed_scale != 1:

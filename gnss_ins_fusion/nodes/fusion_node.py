@@ -15,8 +15,9 @@ from std_srvs.srv import Trigger
 
 from gnss_ins_fusion.devices.host_clock import StepRemover
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.messages import raw_gnss, readers
+from gnss_ins_fusion.formats.messages import poses, raw_gnss, readers
 from gnss_ins_fusion.formats.messages.epochs import EpochMerger
+from gnss_ins_fusion.formats.messages.gps_fix import read_gps_fix
 from gnss_ins_fusion.formats.messages.mounting import Mounting
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
@@ -101,11 +102,11 @@ class FusionNode(Node):
         self._inputs.subscribe(topics.IMU, self._on_imu)
         for topic, read, sensor in (
             (topics.SOLUTION, self._read_solution, "antenna"),
-            (topics.FIX, partial(self._read_part, readers.read_fix), "antenna"),
-            (topics.VELOCITY, partial(self._read_part, readers.read_velocity), ""),
+            (topics.FIX, self._read_fix, "antenna"),
+            (topics.VELOCITY, self._read_velocity, ""),
             (topics.BASE_OBSERVATIONS, _one(raw_gnss.read_base_observations), ""),
             (topics.OBSERVATIONS, _one(raw_gnss.read_observations), "antenna"),
-            (topics.HEADING, _one(readers.read_heading), ""),
+            (topics.HEADING, _one(poses.read_heading), ""),
             (topics.SPEED, _one(readers.read_speed), ""),
             (topics.WHEEL_ODOMETRY, _one(readers.read_speed), ""),
             (topics.PRESSURE, _one(readers.read_pressure), ""),
@@ -145,8 +146,15 @@ class FusionNode(Node):
         solution = readers.read_solution(message)
         return [] if solution is None else self._epochs.add_solution(solution)
 
-    def _read_part(self, read: Callable[[Any], Any], message: Any) -> list:
-        part, epochs, received = read(message), self._epochs, self._inputs.received
+    def _read_fix(self, message: Any) -> list:
+        parts = read_gps_fix(message) if hasattr(message, "track") else [readers.read_fix(message)]
+        return [ready for part in parts for ready in self._merge(part)]
+
+    def _read_velocity(self, message: Any) -> list:
+        return self._merge(readers.read_velocity(message))
+
+    def _merge(self, part: Any) -> list:
+        epochs, received = self._epochs, self._inputs.received
         epochs.gives_speed = not (received[topics.SPEED.name] or received[topics.WHEEL_ODOMETRY.name])
         remark, ready = epochs.remark, [] if part is None else epochs.add_part(part)
         if epochs.remark not in ("", remark):
@@ -268,7 +276,7 @@ class FusionNode(Node):
 
 
 def _one(read: Callable[[Any], Any]) -> Callable[[Any], list]:
-    return lambda message: [read(message)]
+    return lambda message: [] if (measurement := read(message)) is None else [measurement]
 
 
 def main() -> None:

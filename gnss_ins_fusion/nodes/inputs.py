@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
@@ -19,11 +18,10 @@ _IDLE_AFTER = 2.0  # s
 _BEAT = 0.1  # s
 _BEHIND_AFTER = 0.1  # s that a beat is late
 _DROP_AFTER = 1.0  # s, likewise
-_TWISTS = {f"geometry_msgs/msg/{kind.__name__}": kind for kind in (TwistStamped, TwistWithCovarianceStamped)}
 
 
 class Inputs:
-    """Subscriptions that survive a bad message. A twist topic takes the type that its publisher has.
+    """Subscriptions that survive a bad message. A topic of several types takes that of its publisher.
 
     The events executor queues a timer's beat behind the messages, so those that come before an overdue beat
     have waited longer than it has. Unless the inputs are `reliable`, they are dropped if that is too long.
@@ -32,15 +30,15 @@ class Inputs:
     def __init__(self, node: Node, reliable: bool) -> None:
         self._node = node
         self._qos = topics.RELIABLE if reliable else topics.BEST_EFFORT
-        self._twists: dict[str, Any] = {}
-        self._new_types: dict[str, Any] = {}
+        self._adaptable: dict[Topic, Any] = {}  # subscriptions
+        self._new_types: dict[Topic, Any] = {}
         self._last_arrival: float | None = None
         self._beat_due = math.inf
         self._beat_was_late = False
         self.behind = False  # newer messages are queued behind the one in hand
         self.received: dict[str, int] = {}
         self.faults: Counter[str] = Counter()
-        every(node, 0.5, self._follow_twist_types)
+        every(node, 0.5, self._follow_types)
         if not reliable:
             every(node, _BEAT, self._beat)
 
@@ -66,23 +64,28 @@ class Inputs:
 
         self.received[topic.name] = 0
         subscription = self._node.create_subscription(*topic, receive, qos or self._qos)
-        if topic.type in _TWISTS.values():
-            self._twists[topic.name] = subscription
+        if topics.OTHER_TYPES.get(topic):
+            self._adaptable[topic] = subscription
 
     def _beat(self) -> None:
         now = time.monotonic()
         self._beat_was_late, self._beat_due = now - self._beat_due > _BEHIND_AFTER, now + _BEAT
 
-    def _follow_twist_types(self) -> None:
+    def _follow_types(self) -> None:
         """A node cannot have two types on a topic, so the executor gets a turn to let go of the old one."""
-        for name, subscription in self._twists.items():
-            if name in self._new_types:
-                self._twists[name] = self._node.create_subscription(
-                    self._new_types.pop(name), name, subscription.callback, self._qos
+        for topic, subscription in self._adaptable.items():
+            if topic in self._new_types:
+                self._adaptable[topic] = self._node.create_subscription(
+                    self._new_types.pop(topic), topic.name, subscription.callback, self._qos
                 )
                 continue
-            publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(name))
-            offered = {_TWISTS[info.topic_type] for info in publishers if info.topic_type in _TWISTS}
+            publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(topic.name))
+            names = {info.topic_type for info in publishers}
+            offered = [kind for kind in (topic.type, *topics.OTHER_TYPES[topic]) if _name_of(kind) in names]
             if offered and subscription.msg_type not in offered:
                 self._node.destroy_subscription(subscription)
-                self._new_types[name] = offered.pop()
+                self._new_types[topic] = offered[0]
+
+
+def _name_of(kind: Any) -> str:
+    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"

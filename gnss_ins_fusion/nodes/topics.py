@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TwistWithCovarianceStamped
+from geometry_msgs.msg import QuaternionStamped, TwistStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
@@ -13,6 +13,11 @@ from visualization_msgs.msg import MarkerArray
 
 from gnss_ins_fusion.formats.messages import names
 from gnss_ins_fusion.msg import FusionStatus, GnssEphemerides, GnssHeading, GnssObservations, GnssSolution
+
+try:
+    from gps_msgs.msg import GPSFix
+except ImportError:
+    GPSFix = None
 
 
 class Topic(NamedTuple):
@@ -34,6 +39,14 @@ EPHEMERIDES = Topic(GnssEphemerides, names.EPHEMERIDES)
 SPEED = Topic(TwistWithCovarianceStamped, names.SPEED)
 WHEEL_ODOMETRY = Topic(Odometry, names.WHEEL_ODOMETRY)
 PRESSURE = Topic(FluidPressure, names.PRESSURE)
+
+# What fusion_node takes instead, if that is what the publisher has.
+OTHER_TYPES: dict[Topic, tuple[Any, ...]] = {
+    FIX: (GPSFix,) if GPSFix else (),
+    VELOCITY: (TwistStamped,),
+    HEADING: (Imu, QuaternionStamped),
+    SPEED: (TwistStamped,),
+}
 
 ODOM = Topic(Odometry, "odom")
 GLOBAL_ODOMETRY = Topic(Odometry, "odometry/global")

@@ -7,7 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import Quaternion, QuaternionStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from node_rig import PATIENCE, counts, fusion_rig, messages, node_environment, pose_of, short_drive
 
@@ -62,6 +62,39 @@ def test_plain_best_effort_drivers_with_mounting_from_tf_and_a_clock_18_s_ahead(
         assert all(counts(rig.aid(name).counts)["used"] > 20 for name in ("position", "velocity", "odometer"))
         assert error_of(rig.heard[topics.FUSED_FIX][-1]) < 0.2
         assert "clock: jumped back" not in rig.faults
+
+
+def test_gps_fix_and_a_heading_as_a_quaternion(tmp_path, need):
+    need(topics.GPSFix, "gps_msgs")
+    as_gps_fix = topics.Topic(topics.GPSFix, topics.FIX.name)
+    as_quaternion = topics.Topic(QuaternionStamped, topics.HEADING.name)
+
+    def as_others_send(pairs):
+        for topic, message in pairs:
+            if topic == topics.FIX:
+                fix = topics.GPSFix(header=message.header, err_horz=0.04, err_speed=0.1)
+                fix.latitude, fix.longitude, fix.altitude = (
+                    message.latitude,
+                    message.longitude,
+                    message.altitude,
+                )
+                fix.status.status, fix.status.motion_source = 19, 4
+            elif topic == topics.VELOCITY:
+                east, north = message.twist.twist.linear.x, message.twist.twist.linear.y
+                fix.speed, fix.track = math.hypot(east, north), math.degrees(math.atan2(east, north))
+                yield as_gps_fix, fix
+                yaw = math.pi / 2 - DRIVE.motion(time_of(fix.header.stamp)).heading[0]
+                turn = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+                yield as_quaternion, QuaternionStamped(header=fix.header, quaternion=turn)
+            else:
+                yield topic, message
+
+    with fusion_rig(tmp_path, MOUNTING, [topics.FUSED_FIX], (topics.IMU, as_gps_fix, as_quaternion)) as rig:
+        rig.play(as_others_send(messages(DRIVE, end=1.9)))
+        assert rig.status.phase == "navigating"  # before it has moved
+        rig.play(as_others_send(messages(DRIVE, 1.9, 7)))
+        assert all(counts(rig.aid(name).counts)["used"] > 20 for name in ("position", "velocity", "heading"))
+        assert error_of(rig.heard[topics.FUSED_FIX][-1]) < 0.2
 
 
 def test_bad_input_is_counted_and_never_reaches_the_output(tmp_path):

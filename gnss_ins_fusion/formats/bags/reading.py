@@ -21,7 +21,8 @@ from gnss_ins_fusion.formats.bags import roles, storage
 from gnss_ins_fusion.formats.bags.types import deserialiser
 from gnss_ins_fusion.formats.drive import Drive, Stream
 from gnss_ins_fusion.formats.events import Timed, in_order, timed
-from gnss_ins_fusion.formats.messages import raw_gnss, readers
+from gnss_ins_fusion.formats.messages import poses, raw_gnss, readers
+from gnss_ins_fusion.formats.messages.gps_fix import read_gps_fix
 from gnss_ins_fusion.formats.messages.mounting import Mounting
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.formats.messages.ublox import UbloxReader
@@ -38,7 +39,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "observations": raw_gnss.read_observations,
     "speed": readers.read_speed,
     "pressure": readers.read_pressure,
-    "heading": readers.read_heading,
+    "heading": poses.read_heading,
     "magnetometer": readers.read_magnetic_field,
 }
 
@@ -46,7 +47,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 class Bag(Drive):
     """One pass over the files sets the sensors' messages aside; all else is passed over."""
 
-    gnss_sources = "the types NavSatFix, GnssSolution, GnssObservations, NavPVT and RxmRAWX"
+    gnss_sources = "the types NavSatFix, GPSFix, GnssSolution, GnssObservations, NavPVT and RxmRAWX"
 
     def __init__(self, path: Path, parts: list[Path], choices: Iterable[str]) -> None:
         self.path = path
@@ -66,7 +67,7 @@ class Bag(Drive):
         if not fixes:
             return None
         headings = {
-            item.time: item.heading for item in self._items([roles.TRUTH_HEADING], readers.read_heading)
+            item.time: item.heading for item in self._items([roles.TRUTH_HEADING], poses.read_heading)
         }
         rows = np.array(
             [(f.time, *ecef_to_geodetic(f.position_e), headings.get(f.time, math.nan)) for f in fixes]
@@ -126,6 +127,10 @@ class Bag(Drive):
         topic = self.topics["fix"]
         if self._types[topic].endswith("GnssSolution"):
             yield from map(itemgetter(1), self._timed(topic, readers.read_solution))
+            return
+        if self._types[topic].endswith("GPSFix"):
+            parts = in_order(timed(itertools.chain.from_iterable(self._items([topic], read_gps_fix))))
+            yield from self._merged(self._name(topic), parts, (), "enu", True)
             return
         velocity = self.topics.get("velocity", "")
         fixes, twists = self._timed(topic, readers.read_fix), self._timed(velocity, readers.read_velocity)

@@ -10,6 +10,7 @@ from gnss_ins_fusion.formats.text import quoted
 TRUTH_FIX, TRUTH_HEADING, TF_STATIC = "/truth/fix", "/truth/heading", "/tf_static"
 TRANSFORMS, STATUS = "tf2_msgs/msg/TFMessage", "gnss_ins_fusion/msg/FusionStatus"
 _TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
+_QUATERNIONS = ("sensor_msgs/msg/Imu", "geometry_msgs/msg/QuaternionStamped")
 _OBSERVATIONS = "gnss_ins_fusion/msg/GnssObservations"
 
 # The types that serve each role, in ranks from the most telling down.
@@ -19,6 +20,7 @@ ROLES: dict[str, list[tuple[str, ...]]] = {
         ("gnss_ins_fusion/msg/GnssSolution",),
         ("ublox_msgs/msg/NavPVT",),
         ("sensor_msgs/msg/NavSatFix",),
+        ("gps_msgs/msg/GPSFix", "gps_common/msg/GPSFix"),
     ],
     "velocity": [_TWISTS],
     "ephemerides": [("gnss_ins_fusion/msg/GnssEphemerides",), ("ublox_msgs/msg/RxmSFRBX",)],
@@ -26,7 +28,7 @@ ROLES: dict[str, list[tuple[str, ...]]] = {
     "observations": [(_OBSERVATIONS,), ("ublox_msgs/msg/RxmRAWX",)],
     "speed": [(*_TWISTS, "nav_msgs/msg/Odometry")],
     "pressure": [("sensor_msgs/msg/FluidPressure",)],
-    "heading": [("gnss_ins_fusion/msg/GnssHeading",), ("ublox_msgs/msg/NavRELPOSNED9",)],
+    "heading": [("gnss_ins_fusion/msg/GnssHeading",), ("ublox_msgs/msg/NavRELPOSNED9",), _QUATERNIONS],
     "magnetometer": [("sensor_msgs/msg/MagneticField",)],
 }
 TYPES = {TRANSFORMS, STATUS, *(name for ranks in ROLES.values() for rank in ranks for name in rank)}
@@ -74,10 +76,15 @@ def _parse(bag: Path, types: Mapping[str, str], choice: str) -> tuple[str, str]:
 def _candidates(role: str, types: Mapping[str, str]) -> list[str]:
     """Where two roles share a type, the name decides."""
     has_our_output = STATUS in types.values() or any(topic.endswith("fusion/fix") for topic in types)
+    imu_count = list(types.values()).count(_QUATERNIONS[0])
 
     def fits(topic: str) -> bool:
         if _NO_SENSOR.search(topic) or (has_our_output and topic.rpartition("/")[2] == "odom"):
             return False
+        if (
+            types[topic] in _QUATERNIONS
+        ):  # drivers count a heading's yaw in several ways, so it must be chosen
+            return role == "imu" and ("heading" not in topic.lower() or imu_count == 1)
         if role in ("velocity", "speed"):
             return bool(_OF_GNSS.search(topic)) == (role == "velocity")
         return types[topic] != _OBSERVATIONS or ("base" in topic.rpartition("/")[2]) == (role == "base")

@@ -1,4 +1,4 @@
-"""Message types for rosbags: the standard ones, those of ublox_msgs and the project's own."""
+"""Message types for rosbags: the standard ones, those of ublox_msgs and gps_msgs, and the project's own."""
 
 import functools
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.bags.salvage import Channel
-from gnss_ins_fusion.formats.messages import ublox
+from gnss_ins_fusion.formats.messages import gps_fix, ublox
 
 PACKAGE = "gnss_ins_fusion"
 _DEFINING = (
@@ -30,6 +30,7 @@ def known_types() -> Any:
     store = get_typestore(Stores.ROS2_JAZZY)
     texts = {f"{PACKAGE}/msg/{path.stem}": path.read_text("utf-8") for path in _own_definitions()}
     texts |= {f"ublox_msgs/msg/{name}": ublox.definition(name) for name in ublox.FIELDS}
+    texts |= gps_fix.DEFINITIONS
     types: dict[str, Any] = {}
     for name, text in texts.items():
         types |= get_types_from_msg(text, name)

@@ -26,13 +26,18 @@ class Pose(NamedTuple):
     @classmethod
     def from_transform(cls, transform: Any) -> Pose | None:
         """From a geometry_msgs/Transform. None if that holds no rotation or is not finite."""
-        shift, turn = transform.translation, transform.rotation
+        return cls.from_parts(transform.translation, transform.rotation)
+
+    @classmethod
+    def from_parts(cls, point: Any, turn: Any) -> Pose | None:
+        """The same from a point, which may be None, and a quaternion."""
+        shift = (0.0, 0.0, 0.0) if point is None else (point.x, point.y, point.z)
         sine = math.hypot(turn.x, turn.y, turn.z)
-        if not (1e-6 < math.hypot(sine, turn.w) < 1e6 and math.hypot(shift.x, shift.y, shift.z) < math.inf):
+        if not (1e-6 < math.hypot(sine, turn.w) < 1e6 and math.hypot(*shift) < math.inf):
             return None
         factor = 2 * math.atan2(sine, turn.w) / sine if sine else 0.0
         rotation = from_rotation_vector((factor * turn.x, factor * turn.y, factor * turn.z))
-        return cls(np.array(rotation), np.array([shift.x, shift.y, shift.z]))
+        return cls(np.array(rotation), np.array(shift, float))
 
     def __matmul__(self, other: Pose) -> Pose:
         return Pose(self.rotation @ other.rotation, self.position + self.rotation @ other.position)

@@ -12,7 +12,7 @@ import numpy as np
 from gnss_ins_fusion.formats.fixes.plain import STATUS_FIX, fix_type_of, plain_fix
 from gnss_ins_fusion.formats.fixes.velocity_frame import Twist
 from gnss_ins_fusion.formats.messages.stamps import time_of
-from gnss_ins_fusion.measurements import FixType, GnssFix, Heading, MagneticField, Pressure, Speed
+from gnss_ins_fusion.measurements import FixType, GnssFix, MagneticField, Pressure, Speed
 from gnss_ins_fusion.vectors import Array, Vector
 
 _COVARIANCE_UNKNOWN = 0  # of NavSatFix
@@ -60,13 +60,18 @@ def read_solution(message: Any) -> GnssFix | None:
 def read_fix(message: Any) -> GnssFix | None:
     if message.status.status < STATUS_FIX:
         return None
-    place = message.latitude, message.longitude, message.altitude
-    if not (abs(place[0]) <= 90 and abs(place[1]) <= 360) or abs(place[2]) >= 1e6:
-        raise BadMessage("not a place on earth")
     known = message.position_covariance_type != _COVARIANCE_UNKNOWN
     covariance_n = _covariance(message.position_covariance, 3) if known else None
     fix_type = fix_type_of(message.status.status, covariance_n)
-    return plain_fix(time_of(message.header.stamp), place, covariance_n, fix_type)
+    return plain_fix(time_of(message.header.stamp), place_of(message), covariance_n, fix_type)
+
+
+def place_of(message: Any) -> Vector:
+    """Latitude and longitude in degrees, and an altitude that may be NaN."""
+    place = message.latitude, message.longitude, message.altitude
+    if not (abs(place[0]) <= 90 and abs(place[1]) <= 360) or abs(place[2]) >= 1e6:
+        raise BadMessage("not a place on earth")
+    return place
 
 
 def read_velocity(message: Any) -> Twist | None:
@@ -101,10 +106,6 @@ def read_speed(message: Any) -> Speed:
 
 def read_pressure(message: Any) -> Pressure:
     return Pressure(time_of(message.header.stamp), message.fluid_pressure)
-
-
-def read_heading(message: Any) -> Heading:
-    return Heading(time_of(message.header.stamp), message.heading, message.sigma or None)
 
 
 def read_magnetic_field(message: Any) -> MagneticField:
