@@ -1,6 +1,7 @@
 """One chip on an I2C or SPI bus."""
 
 import errno
+import fcntl
 import os
 import re
 import socket
@@ -8,15 +9,13 @@ import struct
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
-from gnss_ins_fusion.devices.supervisor import DeviceError
 from gnss_ins_fusion.formats.libraries import library
 
 _SPI_READ = 0x80
 _SPI_SPEED = 1_000_000  # Hz, the most at which an MPU-9250 takes its settings
 _SPI_MODE = 3  # the one that all the chips share
-_NO_ANSWER = (errno.ENXIO, errno.EREMOTEIO, errno.EIO)
+_I2C_SLAVE = 0x0703  # the request that fails with EBUSY for an address that a kernel driver has
 REQUEST = struct.Struct("<BH")  # on a socket: the I2C address and the bytes to read, then those to write
 
 
@@ -39,6 +38,17 @@ class Bus:
     def read(self, register: int, count: int = 1) -> bytes:
         return self.transfer(bytes([register | _SPI_READ if self.is_spi else register]), count)
 
+    def read_after_dummy(self, register: int, count: int = 1) -> bytes:
+        """For the chips that begin each answer on SPI with a byte that means nothing."""
+        return self.read(register, count + self.is_spi)[self.is_spi :]
+
+    def neighbours(self, addresses: Iterable[int], steps: Iterable[int]) -> list[tuple[str, int]]:
+        """Paths and addresses for a chip's second die: on SPI, some `steps` from this chip select."""
+        if not self.is_spi:
+            return [(self.path, address) for address in addresses]
+        controller, _, select = str(Path(self.path).resolve()).rpartition(".")
+        return [(f"{controller}.{int(select) + step}", 0) for step in steps]
+
     def write(self, register: int, value: int) -> None:
         self.transfer(bytes([register & ~_SPI_READ if self.is_spi else register, value]))
 
@@ -50,6 +60,7 @@ class _I2cBus(Bus):
         self._port = self._smbus2.SMBus()
         try:
             self._port.open(path)
+            fcntl.ioctl(self._port.fd, _I2C_SLAVE, address)  # the transfers below would not be refused
         except OSError:
             self._port.close()
             raise
@@ -88,6 +99,7 @@ class _SocketBus(Bus):
         self._socket.settimeout(2.0)
         try:
             self._socket.connect(path)
+            self.transfer(b"")  # claims the address
         except OSError:
             self.close()
             raise
@@ -110,34 +122,3 @@ def is_spi(path: str) -> bool:
 def open_bus(resources: ExitStack, path: str, address: int) -> Bus:
     kind = _SocketBus if Path(path).is_socket() else _SpiBus if is_spi(path) else _I2cBus
     return resources.enter_context(closing(kind(path, address)))
-
-
-def find_chip(resources: ExitStack, path: str, address: int, kinds: Iterable[Any]) -> tuple[Any, Bus]:
-    """The first of the classes `kinds` whose chip is there, at `address` or, for 0, at one of its own.
-
-    A class has `name`, `ADDRESSES`, `IDS` and `read_id(bus)`.
-    """
-    kinds = list(kinds)
-    strangers: dict[str, int] = {}
-    for kind in kinds:
-        for candidate in [address] if address or is_spi(path) else kind.ADDRESSES:
-            with ExitStack() as attempt:
-                bus = open_bus(attempt, path, candidate)
-                try:
-                    identity = kind.read_id(bus)
-                except OSError as error:
-                    if error.errno not in _NO_ANSWER:
-                        raise
-                    continue
-                if identity in kind.IDS:
-                    resources.push(attempt.pop_all())
-                    return kind, bus
-                if identity not in (0x00, 0xFF):  # which is what an empty SPI bus reads
-                    strangers.setdefault(str(bus), identity)
-    wanted = " or ".join(kind.name for kind in kinds)
-    for place, identity in strangers.items():
-        raise DeviceError(
-            f"the chip on {place} has the id {identity:#04x} and is no {wanted}: set chip and address"
-        )
-    check = "the chip select" if is_spi(path) else "the address with 'i2cdetect'"
-    raise DeviceError(f"no {wanted} answers on {path}: check the wiring, and {check}")

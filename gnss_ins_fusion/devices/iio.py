@@ -55,6 +55,10 @@ class IioDevice:
         path = self.attribute(channel, f"{name}_available")
         return [] if path is None or "[" in (text := _text(path)) else [float(word) for word in text.split()]
 
+    def setting(self, channel: str, name: str) -> float | None:
+        path = self.attribute(channel, name)
+        return _number(path) if path else None
+
     def set(self, channel: str, name: str, value: float) -> None:
         if path := self.attribute(channel, name):
             path.write_text(f"{value:.9f}".rstrip("0").rstrip("."))
@@ -71,6 +75,8 @@ class IioBuffer:
             switch.write_text(str(int(switch.name[3:-3] in names)))
         (folder / "current_timestamp_clock").write_text("monotonic_raw\n")
         (folder / "buffer/length").write_text(str(_BUFFER_LENGTH))
+        if (watermark := folder / "buffer/watermark").exists():
+            watermark.write_text("1")  # or a chip's FIFO would hold its samples back
 
         # Each element is aligned to its own size, and the scan to that of the largest: the timestamp.
         self._bits, formats, size = {}, {}, 0

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from gnss_ins_fusion.devices import chips
 from gnss_ins_fusion.formats.messages import names
 from gnss_ins_fusion.schema import option
 from gnss_ins_fusion.settings import Triple
@@ -14,7 +15,7 @@ OBD_PROTOCOLS = (
     "j1850_pwm", "j1850_vpw", "iso9141", "kwp_slow", "kwp_fast",
     "can_11_500", "can_29_500", "can_11_250", "can_29_250",
 )  # fmt: skip
-_IMU_CHIPS = ("auto", "mpu6050", "mpu9250", "lsm9ds1", "iio")
+_IMU_CHIPS = ("auto", *sorted(chips.IMUS), "iio")
 _BUS = "An I2C or SPI device or, with chip iio, the name or folder of an IIO device."
 
 
@@ -58,8 +59,8 @@ class ImuDriverSettings(ImuChipSettings):
 class BaroDriverSettings:
     chip: str = option(
         "auto",
-        "The chip; auto finds any but iio. A BMP085 is a bmp180, and a BME280 a bmp280.",
-        choices=("auto", "ms5611", "bmp180", "bmp280", "iio"),
+        "The chip; auto finds any but iio. A BMP085 is a bmp180, a BME280 a bmp280, and a BMP390 a bmp388.",
+        choices=("auto", *sorted(chips.BAROMETERS), "iio"),
     )
     device: str = option("/dev/i2c-1", _BUS)
     address: int = _address()

@@ -33,6 +33,7 @@ class Device:
     name = ""
     expected_rate = 0.0  # of the readings, in Hz; 0 while none is
     readings = 0  # so far
+    doubts: Sequence[str] = ()  # warnings that hold from when it was opened
     slowness = "check the speed of its link and the load of the host, or lower rate"  # what to do about it
 
     def read(self) -> Sequence[Any]:
@@ -40,7 +41,7 @@ class Device:
         raise NotImplementedError
 
     def warnings(self) -> list[str]:
-        return []
+        return list(self.doubts)
 
     def facts(self) -> dict[str, Any]:
         """For the diagnostics."""

@@ -48,9 +48,13 @@ def test_the_bmp280_datasheets_example():
         (barometers.Bmp180Chip, "i2c-1", 0x77, "BMP085/BMP180"),
         (barometers.Bmp280Chip, "i2c-1", 0x76, "BMP280"),
         (barometers.Bmp280Chip, "spidev0.0", 0, "BMP280"),
+        (barometers.Bmp388Chip, "i2c-1", 0x76, "BMP388/BMP390"),
+        (barometers.Bmp390Chip, "spidev0.0", 0, "BMP388/BMP390"),
+        (barometers.Dps310Chip, "i2c-1", 0x77, "DPS310"),
+        (barometers.Dps310Chip, "spidev0.0", 0, "DPS310"),
     ],
 )
-def test_a_chip_is_found_and_reads_the_air_until_it_is_pulled(
+def test_a_chip_is_found_and_reads_the_air_also_after_it_was_pulled(
     resources, folder, feed, kind, bus, address, name
 ):
     chip = kind(feed)
@@ -63,11 +67,14 @@ def test_a_chip_is_found_and_reads_the_air_until_it_is_pulled(
     chip.unplug()
     with pytest.raises((DeviceError, OSError)):
         barometer.read()
+    chip.plug()
+    (reading,) = Barometer(BaroDriverSettings(device=str(folder / bus)), resources).read()
+    assert reading.pressure == pytest.approx(feed.pressure(feed.gps_time(reading.time)), abs=3)
 
 
 def test_another_chip_is_refused(resources, folder, feed):
     resources.enter_context(EmulatedBus(folder / "i2c-1", {0x77: barometers.Bmp180Chip(feed)}))
-    with pytest.raises(DeviceError, match="has the id 0x55 and is no BMP280"):
+    with pytest.raises(DeviceError, match="is no BMP280: set chip to bmp180"):
         Barometer(BaroDriverSettings("bmp280", str(folder / "i2c-1")), resources)
     with pytest.raises(DeviceError, match="no MS5611 answers"):
         Barometer(BaroDriverSettings("ms5611", str(folder / "i2c-1")), resources)

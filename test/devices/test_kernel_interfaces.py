@@ -1,6 +1,7 @@
 """What meets the kernel: IIO and PPS on files like those of sysfs; I2C, SPI and GPIO down to the call."""
 
 import ctypes
+import errno
 import os
 import shutil
 import struct
@@ -8,8 +9,10 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import smbus2
+from device_bench import collect
 
 from gnss_ins_fusion.devices import iio, pps
 from gnss_ins_fusion.devices.baro.barometer import Barometer
@@ -65,19 +68,62 @@ def test_an_iio_imu_is_set_up_and_read_through_its_buffer(add_device, folder, re
     names = "sampling_frequency", "current_timestamp_clock", "scan_elements/in_temp_en", "buffer/enable"
     assert [(device / name).read_text().strip() for name in names] == ["100", "monotonic_raw", "0", "1"]
     with pytest.raises(DeviceError, match="gives no samples"):
-        imu.read()
+        collect(imu, tuple, 1)
     resources.close()
     assert (device / "buffer/enable").read_text() == "0"
 
 
-def test_an_imu_of_two_iio_devices_is_polled(add_device, resources):
+def test_the_two_buffers_of_an_st_lsm6dsx_are_merged_on_the_hosts_clock(
+    add_device, folder, resources, monkeypatch
+):
+    """As that driver does, the stamps count the chip's own time, here 2% slow, from when its FIFO began."""
+    for number, axes in enumerate((AXES[:3], AXES[3:])):
+        files = {
+            "name": f"part{number}",
+            "buffer/enable": 0,
+            "buffer/watermark": 9,
+            "current_timestamp_clock": "",
+        }
+        files |= {"sampling_frequency": 12.5, "sampling_frequency_available": "12.500 26.000 52.000 104.000"}
+        for index, name in enumerate([*axes, "timestamp"]):
+            kind = "le:s16/16>>0" if index < 3 else "le:s64/64>>0"
+            files |= {
+                f"scan_elements/in_{name}_{k}": v for k, v in (("en", 0), ("index", index), ("type", kind))
+            }
+        device = add_device(number, files | {f"in_{axis}_raw": "too slow to poll" for axis in axes})
+        os.mkfifo(folder / f"iio:device{number}")
+    clock = SimpleNamespace(now=50.0, sent=0)
+
+    def sleep(duration):
+        clock.now += duration
+        while (clock.sent + 1) * 1.02 / 104 < clock.now - 50:
+            clock.sent += 1
+            for stream, sign, start in zip(streams, (1, -1), (50.0, 50.00002), strict=True):
+                stream.write(
+                    struct.pack("<3h2xq", sign * clock.sent, 0, 7, round(1e9 * (start + clock.sent / 104)))
+                )
+
+    monkeypatch.setattr("gnss_ins_fusion.devices.imu.iio.steady", lambda: clock.now)
+    monkeypatch.setattr("gnss_ins_fusion.devices.imu.iio.time", SimpleNamespace(sleep=sleep))
+    imu = IioImu("part1,part0", ImuDriverSettings(), resources)
+    streams = [resources.enter_context((folder / f"iio:device{n}").open("wb", 0)) for n in (0, 1)]
+    times, values = map(np.concatenate, zip(*(s for _ in range(1000) for s in imu.read()), strict=True))
+    assert imu.expected_rate == 104 and (device / "buffer/watermark").read_text() == "1"
+    assert -values[:, 3] == pytest.approx(np.arange(1, clock.sent))
+    assert values[:, 0] == pytest.approx(-values[:, 3], abs=0.01)
+    assert times[300:] == pytest.approx(50 - values[300:, 3] * 1.02 / 104, abs=1e-3)
+
+
+def test_an_imu_without_buffers_is_polled(add_device, resources):
     add_device(0, {"name": "lsm6dsl_accel", "in_accel_scale": 0.5} | {f"in_{a}_raw": 4 for a in AXES[:3]})
     add_device(1, {"name": "lsm6dsl_gyro"} | {f"in_{a}_{k}": -3 for a in AXES[3:] for k in ("raw", "scale")})
     with pytest.raises(DeviceError, match=r"has no anglvel_x.*with a comma"):
         IioImu("lsm6dsl_accel", ImuDriverSettings(), resources)
     with pytest.raises(DeviceError, match="one of these: lsm6dsl_accel, lsm6dsl_gyro"):
         IioImu("mpu6050", ImuDriverSettings(), resources)
-    (samples,) = IioImu("lsm6dsl_accel, iio:device1", ImuDriverSettings(), resources).read()
+    imu = IioImu("lsm6dsl_accel, iio:device1", ImuDriverSettings(), resources)
+    (samples,) = imu.read()
+    assert (imu.expected_rate, imu.readings) == (100, 1) and "interrupt line" in imu.slowness
     assert samples.values.tolist() == [[2, 2, 2, 9, 9, 9]]
 
 
@@ -97,8 +143,15 @@ def test_a_register_is_read_in_one_i2c_transaction(folder, resources, monkeypatc
             ctypes.memset(messages[-1].buf, 0x68, messages[-1].len * messages[-1].flags)
             transactions.append([(message.addr, message.flags, bytes(message)) for message in messages])
 
+    def claim(_, request, address):
+        if (request, address) == (smbus2.smbus2.I2C_SLAVE, 0x68):
+            raise OSError(errno.EBUSY, "a kernel driver has it")
+
     monkeypatch.setattr(smbus2.smbus2, "ioctl", ioctl)
+    monkeypatch.setattr("gnss_ins_fusion.devices.bus.fcntl", SimpleNamespace(ioctl=claim))
     (folder / "i2c-1").touch()
+    with pytest.raises(OSError, match="a kernel driver has it"):
+        open_bus(resources, str(folder / "i2c-1"), 0x68)
     bus = open_bus(resources, str(folder / "i2c-1"), 0x69)
     bus.write(0xF4, 1)
     assert bus.read(0x74, 40) == b"\x68" * 40

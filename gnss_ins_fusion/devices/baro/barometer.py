@@ -4,16 +4,14 @@ import contextlib
 from contextlib import ExitStack
 from typing import Any
 
-from gnss_ins_fusion.devices.baro.bosch import Bmp180, Bmp280
-from gnss_ins_fusion.devices.baro.ms5611 import Ms5611
-from gnss_ins_fusion.devices.bus import find_chip
+from gnss_ins_fusion.devices import chips
+from gnss_ins_fusion.devices.detection import find_chip
 from gnss_ins_fusion.devices.host_clock import Pacer, steady
 from gnss_ins_fusion.devices.iio import IioDevice
 from gnss_ins_fusion.devices.settings import BaroDriverSettings
 from gnss_ins_fusion.devices.supervisor import Device, DeviceError
 from gnss_ins_fusion.measurements import Pressure
 
-_CHIPS = {"bmp280": Bmp280, "bmp180": Bmp180, "ms5611": Ms5611}
 _PRESSURES, _TEMPERATURES = (30e3, 120e3), (-50.0, 100.0)  # Pa and degrees C that a chip can mean
 _MOST_MISSES = 3  # in a row
 
@@ -36,11 +34,11 @@ class Barometer(Device):
         if settings.chip == "iio":
             self._chip = _IioBarometer(settings.device)
         else:
-            kinds = [kind for name, kind in _CHIPS.items() if settings.chip in (name, "auto")]
-            kind, bus = find_chip(resources, settings.device, settings.address, kinds)
-            self._chip = kind(bus)
+            kinds = chips.classes(chips.BAROMETERS)
+            found = find_chip(resources, settings.device, settings.address, kinds, settings.chip)
+            self._chip, self.doubts = found.kind(found.bus), found.warnings
         self.name, self._place = self._chip.name, settings.device
-        self._pacer = Pacer(settings.rate)
+        self._pacer, self.expected_rate = Pacer(settings.rate), settings.rate
 
     def read(self) -> list[Pressure]:
         for _ in range(_MOST_MISSES):
@@ -49,5 +47,6 @@ class Barometer(Device):
             with contextlib.suppress(ZeroDivisionError):  # a calibration that was misread
                 pressure, celsius = self._chip.measure() or (0.0, 0.0)
                 if _PRESSURES[0] < pressure < _PRESSURES[1] and _TEMPERATURES[0] < celsius < _TEMPERATURES[1]:
+                    self.readings += 1
                     return [Pressure((start + steady()) / 2, pressure)]
         raise DeviceError(f"the {self.name} on {self._place} gives impossible readings: check its wiring")

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 
 from gnss_ins_fusion.devices.bus import Bus
+from gnss_ins_fusion.devices.detection import Chip
 
 _ID, _CONTROL = 0xD0, 0xF4
 
@@ -33,13 +34,11 @@ def compensate_bmp280(calibration: Sequence[int], adc_t: int, adc_p: int) -> tup
     return p + (p9 * p * p / 2**31 + p * p8 / 2**15 + p7) / 16, fine / 5120
 
 
-class _Bosch:
+class _Bosch(Chip):
+    _ID_REGISTER = _ID
+
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
-
-    @staticmethod
-    def read_id(bus: Bus) -> int:
-        return bus.read(_ID)[0]
 
     def _convert(self, command: int, duration: float, register: int, count: int) -> bytes:
         self._bus.write(_CONTROL, command)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 
 from gnss_ins_fusion.devices.bus import Bus
+from gnss_ins_fusion.devices.detection import Chip
 
 _RESET, _READ_ADC, _READ_PROM = 0x1E, 0x00, 0xA0
 _CONVERT_PRESSURE, _CONVERT_TEMPERATURE = 0x48, 0x58  # oversampled 4096 times
@@ -32,7 +33,7 @@ def compensate(prom: Sequence[int], d1: int, d2: int) -> tuple[float, float]:
     return (d1 * sensitivity / 2**21 - offset) / 2**15, hundredths / 100
 
 
-class Ms5611:
+class Ms5611(Chip):
     name = "MS5611"
     ADDRESSES = (0x77, 0x76)
     IDS = (0x11,)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gnss_ins_fusion.devices.bus import Bus
+from gnss_ins_fusion.devices.detection import NO_ID, Chip
 from gnss_ins_fusion.devices.drift import DriftingOffset
 from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.devices.imu.sample import Samples, Temperature
@@ -14,7 +15,7 @@ from gnss_ins_fusion.devices.supervisor import Device, DeviceError
 from gnss_ins_fusion.measurements import MagneticField
 from gnss_ins_fusion.vectors import Array
 
-_POLL = 0.0137  # s; no multiple of a sample period, so that polls fall at every phase of it
+POLL = 0.0137  # s; no multiple of a sample period, so that polls fall at every phase of it
 _SLOW_PERIOD = 0.1  # s between readings of temperature and magnetometer
 _SILENCE = 0.5  # s
 _FROZEN = 100  # equal samples in a row, which noise rules out
@@ -42,7 +43,12 @@ class SampleClock:
 
     def times(self, count: int, asked: float, answered: float) -> Array:
         """Of the `count` new samples that the FIFO held at some moment between the other two."""
-        self._chip_time += count * self._period
+        self.follow(self._chip_time + count * self._period, asked, answered)
+        return self.host_times(self._chip_time - self._period * np.arange(count - 1, -1, -1))
+
+    def follow(self, chip_time: float, asked: float, answered: float) -> None:
+        """The newest sample, at some moment between the other two, was that of `chip_time`."""
+        self._chip_time = chip_time
         offset = (asked + answered - self._period) / 2 - self._chip_time
         sigma = math.hypot(self._period / math.sqrt(12), answered - asked)
         error = abs(offset - self._offset.at(self._chip_time))
@@ -51,34 +57,31 @@ class SampleClock:
         else:
             self._offset.restart(self._chip_time, offset, sigma)
         self._unbroken = True
-        newest = self._chip_time + self._offset.at(self._chip_time)
-        steps = np.arange(1, count + 1)
-        times = np.maximum(newest - (count - steps) / self.rate, self._last + steps * self._period / 2)
+
+    def host_times(self, chip_times: Array) -> Array:
+        """Of one or more samples that follow those of the last call."""
+        drifted = self._offset.at(self._chip_time) + self._offset.drift * (chip_times - self._chip_time)
+        least = self._last + np.arange(1, len(chip_times) + 1) * self._period / 2
+        times = np.maximum(chip_times + drifted, least)
         self._last = times[-1]
         return times
 
 
-class FifoImu(Device):
+class FifoImu(Device, Chip):
     """A subclass sets the chip up, and then calls this constructor with what it has chosen."""
-
-    IDS: tuple[int, ...]
-    _ID_REGISTER: int
 
     def __init__(self, bus: Bus, rate: float, delay: float) -> None:
         """`delay` is that of the chip's low-pass filter, in s."""
         self._bus, self._delay = bus, delay
-        self._clock = SampleClock(rate)
+        self._clock, self.expected_rate = SampleClock(rate), rate
+        self._identity = self.read_id(bus)
         self._overflows = self._repeats = 0
         self._previous = np.zeros(6)
         self._restart_fifo()
         self._heard = self._slow_due = steady()
 
-    @classmethod
-    def read_id(cls, bus: Bus) -> int:
-        return bus.read(cls._ID_REGISTER)[0]
-
     def read(self) -> list[Any]:
-        time.sleep(_POLL)
+        time.sleep(POLL)
         asked, count, answered = steady(), self._waiting(), steady()
         items: list[Any] = []
         if answered >= self._slow_due:
@@ -86,25 +89,32 @@ class FifoImu(Device):
             items.append(Temperature(answered, self._temperature()))
             if (field := self._magnetic_field()) is not None:
                 items.append(MagneticField(answered, field))
-        if count is None:
+        samples = self._drain(count, asked, answered) if count else None
+        if samples is None and count != 0:
             self._overflows += 1
             self._clock.interrupt()
             self._restart_fifo()
-        elif count:
-            values = self._take(count)
-            self._repeats = self._repeats + count if (values == self._previous).all() else 0
-            self._previous = values[-1]
-            items.append(Samples(self._clock.times(count, asked, answered) - self._delay, values))
-        if count != 0:
             self._heard = steady()
+        elif samples is not None and len(samples.times):
+            is_same = (samples.values == self._previous).all()
+            self._repeats = self._repeats + len(samples.times) if is_same else 0
+            self._previous, self._heard = samples.values[-1], steady()
+            self.readings += len(samples.times)
+            items.append(samples)
         # SPI has no acknowledgement, so only the id tells that what was read came from a chip.
         if (
-            self.read_id(self._bus) not in self.IDS
+            self.read_id(self._bus) != self._identity
+            or self._identity in NO_ID
             or asked - self._heard > _SILENCE
             or self._repeats > _FROZEN
         ):
             raise DeviceError(f"the {self.name} on {self._bus} has stopped: check its wiring and power")
         return items
+
+    def _drain(self, count: int, asked: float, answered: float) -> Samples | None:
+        if (values := self._take(count)) is None:
+            return None
+        return self._completed(self._clock.times(count, asked, answered) - self._delay, values)
 
     def facts(self) -> dict[str, Any]:
         return {"rate (Hz)": f"{self._clock.rate:.2f}", "FIFO overflows": self._overflows}
@@ -116,9 +126,13 @@ class FifoImu(Device):
         """The samples in the FIFO, or None if it has overflowed."""
         raise NotImplementedError
 
-    def _take(self, count: int) -> Array:
-        """Shape (count, 6), as in `Samples`."""
+    def _take(self, count: int) -> Array | None:
+        """Shape (count, 6), as in `Samples`; None if what the FIFO holds is out of step."""
         raise NotImplementedError
+
+    def _completed(self, times: Array, values: Array) -> Samples | None:
+        """A chip whose `_take` gives only the gyros adds the accelerometers here."""
+        return Samples(times, values)
 
     def _temperature(self) -> float:
         raise NotImplementedError

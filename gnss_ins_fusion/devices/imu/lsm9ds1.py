@@ -4,7 +4,6 @@ import contextlib
 import math
 import time
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 
@@ -94,11 +93,7 @@ class Lsm9ds1(FifoImu):
 
 def _start_magnetometer(main: Bus, resources: ExitStack) -> Bus | None:
     """It is a chip of its own: at one of two I2C addresses or, as on a Navio2, the chip select before."""
-    places = [(main.path, 0x1E), (main.path, 0x1C)]
-    if main.is_spi:
-        controller, _, select = str(Path(main.path).resolve()).rpartition(".")
-        places = [(f"{controller}.{int(select) - 1}", 0)]
-    for place in places:
+    for place in main.neighbours((0x1E, 0x1C), (-1,)):
         with contextlib.suppress(OSError):
             bus = open_bus(resources, *place)
             if bus.read(_WHO_AM_I)[0] == _MAGNETOMETER_ID:

@@ -1,6 +1,5 @@
-"""InvenSense MPU-6050 and MPU-9250, by their register maps RM-MPU-6000A and RM-MPU-9250A."""
+"""InvenSense MPU-6050, MPU-9250 and the chips that are sold as them, by RM-MPU-6000A and RM-MPU-9250A."""
 
-import math
 import struct
 import time
 from contextlib import ExitStack
@@ -9,7 +8,7 @@ import numpy as np
 
 from gnss_ins_fusion.devices.bus import Bus
 from gnss_ins_fusion.devices.imu.fifo import FifoImu
-from gnss_ins_fusion.devices.imu.sample import STANDARD_GRAVITY, at_least, nearest
+from gnss_ins_fusion.devices.imu.sample import at_least, count_sizes, nearest
 from gnss_ins_fusion.devices.settings import ImuDriverSettings
 from gnss_ins_fusion.vectors import Array
 
@@ -38,6 +37,7 @@ class Mpu6050(FifoImu):
     name = "MPU-6050"
     ADDRESSES = (0x68, 0x69)
     IDS: tuple[int, ...] = (0x68,)
+    FAMILY = "MPU"
     _ID_REGISTER = _WHO_AM_I
     _FIFO_SIZE = 1024
     # Bandwidth in Hz and delay in ms of the gyros, for DLPF_CFG from 1.
@@ -68,7 +68,7 @@ class Mpu6050(FifoImu):
         bus.write(_ACCEL_CONFIG, _ACCEL_RANGES.index(accel_range) << 3)
         bus.write(_GYRO_CONFIG, _GYRO_RANGES.index(gyro_range) << 3)
         bus.write(_FIFO_EN, _GYROS_AND_ACCELEROMETERS)
-        self._steps = np.repeat([accel_range * STANDARD_GRAVITY, math.radians(gyro_range)], 3) / 2**15
+        self._steps = count_sizes(accel_range, gyro_range)
         self._set_up(list(delays).index(bandwidth) + 1, divider / _BASE_RATE)
         super().__init__(bus, _BASE_RATE / divider, delays[bandwidth] / 1000)
 
@@ -94,24 +94,27 @@ class Mpu6050(FifoImu):
         return int.from_bytes(self._bus.read(_TEMP_OUT, 2), "big", signed=True) / per_degree + at_zero
 
 
-class Mpu9250(Mpu6050):
-    """Also the MPU-9255, and the MPU-6500 without magnetometer, which is often sold as one."""
+class Mpu6500(Mpu6050):
+    """Also the MPU-6515 and MPU-6880. Some boards give them the magnetometer of an MPU-9250."""
 
-    name = "MPU-9250"
-    IDS = (0x71, 0x73, 0x70)
+    name = "MPU-6500"
+    IDS: tuple[int, ...] = (0x70, 0x74, 0x78)
     _FIFO_SIZE = 512
     _FILTERS = ((184, 2.9), (92, 3.9), (41, 5.9), (20, 9.9), (10, 17.85), (5, 33.48))
     _THERMOMETER = 333.87, 21.0
 
     def _set_up(self, filter_code: int, period: float) -> None:
-        """The AK8963 magnetometer is behind the chip's own I2C master, which acts once for each sample."""
         super()._set_up(filter_code, period)
         self._bus.write(_ACCEL_CONFIG_2, filter_code)
+        self._field_steps: Array | None = None
+        self._start_magnetometer(period)
+
+    def _start_magnetometer(self, period: float) -> None:
+        """The AK8963 is behind the chip's own I2C master, which acts once for each sample."""
         self._user_control |= _USE_MASTER
         self._bus.write(_USER_CTRL, self._user_control)
         self._bus.write(_I2C_MST_CTRL, _MASTER_AT_400_KHZ)
         self._slave_wait = 2 * period + 0.002
-        self._field_steps = None
         if self._read_slave(_WIA, 1)[0] == _AK8963_ID:
             self._set_field_mode(_FUSE_ROM)
             self._field_steps = _FIELD_STEP * (np.array(list(self._read_slave(_ASA, 3))) + 128) / 256
@@ -140,3 +143,21 @@ class Mpu9250(Mpu6050):
         *counts, status = struct.unpack("<3hB", self._bus.read(_EXT_SENS_DATA, 7))
         x, y, z = counts * self._field_steps
         return None if status & _FIELD_OVERFLOW else np.array([y, x, -z])
+
+
+class Mpu9250(Mpu6500):
+    """Also the MPU-9255."""
+
+    name = "MPU-9250"
+    IDS = (0x71, 0x73)
+
+
+class Icm20689(Mpu6500):
+    """It has no I2C master."""
+
+    name = "ICM-20689"
+    IDS = (0x98,)
+    _THERMOMETER = 326.8, 25.0
+
+    def _start_magnetometer(self, period: float) -> None:
+        pass

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from gnss_ins_fusion.vectors import Array
 
 STANDARD_GRAVITY = 9.80665  # m/s^2
@@ -18,6 +20,11 @@ class Samples(NamedTuple):
 class Temperature(NamedTuple):
     time: float
     celsius: float
+
+
+def count_sizes(accel_range_g: float, gyro_range_deg: float) -> Array:
+    """What one count of 16 bits is on each axis, shape (6,)."""
+    return np.repeat([accel_range_g * STANDARD_GRAVITY, math.radians(gyro_range_deg)], 3) / 2**15
 
 
 def nearest(offered: Iterable[float], wanted: float) -> float:

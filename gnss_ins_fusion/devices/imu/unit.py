@@ -8,26 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from gnss_ins_fusion.devices.bus import find_chip
+from gnss_ins_fusion.devices import chips
+from gnss_ins_fusion.devices.detection import find_chip
 from gnss_ins_fusion.devices.imu.iio import IioImu
-from gnss_ins_fusion.devices.imu.lsm9ds1 import Lsm9ds1
-from gnss_ins_fusion.devices.imu.mpu import Mpu6050, Mpu9250
 from gnss_ins_fusion.devices.imu.pair import ImuPair
 from gnss_ins_fusion.devices.imu.sample import Samples, Temperature
 from gnss_ins_fusion.devices.settings import ImuChipSettings, ImuDriverSettings
 from gnss_ins_fusion.devices.supervisor import Device, Supervisor
 from gnss_ins_fusion.rotations import from_euler
 
-_CHIPS = {"lsm9ds1": Lsm9ds1, "mpu9250": Mpu9250, "mpu6050": Mpu6050}
 _SMOOTHING = 0.1  # of the temperature, for each reading; its noise must not become the samples'
 
 
 def open_imu(which: ImuChipSettings, settings: ImuDriverSettings, resources: ExitStack) -> Device:
     if which.chip == "iio":
         return IioImu(which.device, settings, resources)
-    kinds = [kind for name, kind in _CHIPS.items() if which.chip in (name, "auto")]
-    kind, bus = find_chip(resources, which.device, which.address, kinds)
-    return kind(bus, settings, resources)
+    found = find_chip(resources, which.device, which.address, chips.classes(chips.IMUS), which.chip)
+    imu = found.kind(found.bus, settings, resources)
+    imu.doubts = found.warnings
+    return imu
 
 
 class ImuUnit:
@@ -41,10 +40,10 @@ class ImuUnit:
         self._to_first = np.kron(np.eye(2), rotation.T)
         self._pair = ImuPair() if settings.second.device else None
         self._lock = threading.Lock()
-        chips = [(settings, self._from_first), (settings.second, self._from_second)]
+        parts = [(settings, self._from_first), (settings.second, self._from_second)]
         self.supervisors = [
             Supervisor(which.device, partial(open_imu, which, settings), take)
-            for which, take in chips[: 2 if self._pair else 1]
+            for which, take in parts[: 2 if self._pair else 1]
         ]
 
     def warnings(self) -> list[str]:

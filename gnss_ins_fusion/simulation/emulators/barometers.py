@@ -1,19 +1,23 @@
-"""The registers of the MS5611, BMP180 and BMP280, with the calibrations of their datasheets' examples.
+"""The registers of the barometers. The calibrations are those of their datasheets' examples, or like them.
 
-A conversion finds the counts that compensate to the simulated air; worked examples check the compensation.
+A conversion finds the counts that compensate to the simulated air; the tests check the compensation.
 """
 
 import bisect
 import struct
 from collections.abc import Callable
 
-from gnss_ins_fusion.devices.baro import bosch, ms5611
+from gnss_ins_fusion.devices.baro import bmp388, bosch, dps310, ms5611
 from gnss_ins_fusion.simulation.emulators.feed import Feed
-from gnss_ins_fusion.simulation.emulators.ports import Chip
+from gnss_ins_fusion.simulation.emulators.ports import Chip, DummyByteChip
 
 MS5611_PROM = (0, 40127, 36924, 23317, 23282, 33464, 28312, 0)
 BMP180_CALIBRATION = (408, -72, -14383, 32741, 32757, 23153, 6190, 4, -32768, -8711, 2868)
 BMP280_CALIBRATION = (27504, 26435, -1000, 36477, -10685, 3024, 2855, 140, -7, 15500, -14600, 6000)
+BMP388_CALIBRATION = struct.pack(
+    "<HHbhhbbHHbbhbb", 27402, 18868, -10, -244, -3254, 35, 1, 25879, 31477, -13, -10, 16342, 29, -60
+)
+DPS310_CALIBRATION = bytes.fromhex("0cfef8 139c5f2f3a f5e2 04e6 d8a5 0079 fb5c")
 
 
 def _count_for(wanted: float, rising: Callable[[int], float], stop: int, start: int = 0) -> int:
@@ -103,3 +107,75 @@ class Bmp280Chip(_Barometer):
     def read(self, register: int, count: int) -> bytes:
         self.registers[0xF7:0xFD] = self._finished() or self.registers[0xF7:0xFD]
         return super().read(register | 0x80, count)
+
+
+class Bmp388Chip(_Barometer, DummyByteChip):
+    _ID = 0x50
+
+    def reset(self) -> None:
+        super().reset()
+        self.registers[0x00], self.registers[0x1C] = self._ID, 0x02
+        self.registers[0x31:0x46] = BMP388_CALIBRATION
+
+    def write(self, register: int, value: int) -> None:
+        super().write(register, value)
+        if (register, value) == (0x7E, 0xB6):
+            self.reset()
+        elif register == 0x1B and value in (0x13, 0x23):
+            calibration, top, osr = BMP388_CALIBRATION, 1 << 24, self.registers[0x1C]
+            t = _count_for(self._feed.celsius, lambda t: bmp388.compensate(calibration, t, 0)[1], top)
+            p = _count_for(-self._pressure(), lambda p: -bmp388.compensate(calibration, t, p)[0], top)
+            duration = 234 + 392 + 313 + 2000 * (2 ** (osr & 7) + 2 ** (osr >> 3))
+            self._start(b"\x70" + (t << 24 | p).to_bytes(6, "little"), duration / 1e6)
+
+    def read(self, register: int, count: int) -> bytes:
+        self.registers[0x03:0x0A] = self._finished() or b"\x10" + self.registers[0x04:0x0A]
+        return super().read(register, count)
+
+
+class Bmp390Chip(Bmp388Chip):
+    _ID = 0x60
+
+
+class Dps310Chip(_Barometer):
+    """One of those with the fault of a fuse, whose temperature is wrong until register 0x62 is set."""
+
+    _SCALES = (524288, 1572864, 3670016, 7864320)  # by the code of the oversampling
+
+    def reset(self) -> None:
+        super().reset()
+        self.registers[0x08], self.registers[0x0D], self.registers[0x28] = 0xC0, 0x10, 0x80
+        self.registers[0x10:0x22] = DPS310_CALIBRATION
+
+    def write(self, register: int, value: int) -> None:
+        r = self.registers
+        if (register, value) == (0x0C, 0x09):
+            self.reset()
+        elif register == 0x08 and value in (1, 2):
+            self._convert(is_pressure=value == 1)
+        elif register != 0x62 or r[0x0E:0x10] == b"\xa5\x96":
+            r[register] = value
+
+    def _convert(self, is_pressure: bool) -> None:
+        def compensated(t: int, p: int) -> tuple[float, float]:
+            return dps310.compensate(DPS310_CALIBRATION, half - t, half - p)
+
+        r, half = self.registers, 1 << 23
+        t = _count_for(self._feed.celsius, lambda t: compensated(t, 0)[1], 2 * half)
+        code = r[0x06 if is_pressure else 0x07] & 15
+        if is_pressure:
+            p = _count_for(self._pressure(), lambda p: compensated(t, p)[0], 2 * half, half)
+            scaled = (half - p) / self._SCALES[3]
+        else:
+            scaled = (half - t) / self._SCALES[0] / (1 if r[0x07] & 0x80 and r[0x62] == 2 else 2)
+        result = round(scaled * self._SCALES[code]).to_bytes(3, "big", signed=True)
+        self._start(bytes([is_pressure]) + result, 2e-3 + 1.6e-3 * 2**code)
+
+    def read(self, register: int, count: int) -> bytes:
+        if result := self._finished():
+            start, ready = (0x00, 0x10) if result[0] else (0x03, 0x20)
+            self.registers[start : start + 3], self._result = result[1:], b""
+            self.registers[0x08] |= ready
+        if register == 0x00:
+            self.registers[0x08] &= 0xCF
+        return super().read(register, count)

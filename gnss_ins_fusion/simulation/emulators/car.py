@@ -11,7 +11,8 @@ from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.emulators.barometers import Ms5611Chip
 from gnss_ins_fusion.simulation.emulators.elm327 import Elm327Emulator
 from gnss_ins_fusion.simulation.emulators.feed import Feed
-from gnss_ins_fusion.simulation.emulators.imus import Lsm9ds1Chip, Lsm9ds1Magnetometer, Mpu9250Chip
+from gnss_ins_fusion.simulation.emulators.imus.lsm9ds1 import Lsm9ds1Chip, Lsm9ds1Magnetometer
+from gnss_ins_fusion.simulation.emulators.imus.mpu import Mpu9250Chip
 from gnss_ins_fusion.simulation.emulators.ports import EmulatedBus
 from gnss_ins_fusion.simulation.emulators.ublox import PulseEmulator, UbloxEmulator
 from gnss_ins_fusion.simulation.emulators.ubx_messages import frames_of

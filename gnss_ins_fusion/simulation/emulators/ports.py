@@ -63,6 +63,7 @@ class Chip:
 
     def __init__(self) -> None:
         self.powered = True
+        self.owned = False  # by a kernel driver; as in Linux's i2c-dev, that hinders only a claim
         self.reset()
 
     def unplug(self) -> None:
@@ -88,6 +89,15 @@ class Chip:
 
     def write(self, register: int, value: int) -> None:
         self.registers[register] = value
+
+
+class DummyByteChip(Chip):
+    """On SPI, each answer begins with a byte that means nothing."""
+
+    def transfer(self, sent: bytes, count: int, spi: bool) -> bytes:
+        if not (spi and count):
+            return super().transfer(sent, count, spi)
+        return b"\xff" + (super().transfer(sent, count - 1, spi) if count > 1 else b"")
 
 
 class EmulatedBus(Emulator):
@@ -118,6 +128,8 @@ class EmulatedBus(Emulator):
     def _answer(self, request: bytes) -> bytes:
         (address, count), sent = REQUEST.unpack_from(request), request[REQUEST.size :]
         chip = self._chips.get(0 if self._spi else address)
+        if not sent:
+            return bytes([errno.EBUSY if chip is not None and chip.owned else 0])
         if chip is not None and chip.powered:
             return b"\0" + chip.transfer(sent, count, self._spi)
         return bytes(1 + count) if self._spi else bytes([errno.EREMOTEIO])
