@@ -30,7 +30,7 @@ def spp(source: Path, navigation: tuple[Path, ...], out: Path) -> None:
     """Find a position and velocity for each epoch of raw GNSS observations.
 
     OBS_OR_UBX is a RINEX observation file, or a receiver's log with UBX RXM-RAWX or RTCM 3 MSM messages. NAV
-    is a RINEX navigation file or another log; a log with its own ephemerides needs none. Any may be gzipped.
+    is a RINEX navigation file or another log; a log with its own ephemerides needs none. Any may be packed.
     """
     from gnss_ins_fusion.formats.atomic import atomic_write
     from gnss_ins_fusion.formats.pos import write_pos

@@ -1,6 +1,7 @@
 """Settings from a YAML file and from KEY=VALUE pairs."""
 
 import re
+import warnings
 from collections.abc import Container, Iterable, Iterator
 from operator import attrgetter
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import yaml
 
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.text import quoted, read_text
+from gnss_ins_fusion.formats.text import TextFile, quoted
 from gnss_ins_fusion.schema import Option, changed, walk
 from gnss_ins_fusion.settings import Settings
 
@@ -19,6 +20,7 @@ _ROS_KEY = "ros__parameters"
 _ROS_ONLY = ("use_sim_time", "qos_overrides.", "start_type_description_service")
 _NODE = "fusion_node"
 _OPTIONS = {key: option for key, option, _ in walk(Settings())}
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 _Entry = tuple[str, yaml.Node, int]  # dotted key, value, line
@@ -86,7 +88,9 @@ def _sections_for(path: Path, node: str, options: Container[str], alone: bool) -
 
 
 def _sections(path: Path) -> dict[str, list[_Entry]]:
-    text = read_text(path, MAX_CONFIG_LENGTH)
+    file = TextFile(path)
+    # Another code page, read as a Western one, may seem to have control characters, which YAML forbids.
+    text = _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", file.whole(MAX_CONFIG_LENGTH))
     try:
         root = yaml.compose(re.sub(r"(?m)^```\w*$", "", text), yaml.SafeLoader)
         if root is not None and not isinstance(root, yaml.MappingNode):
@@ -98,8 +102,14 @@ def _sections(path: Path) -> dict[str, list[_Entry]]:
         raise InputError(f"{path}, line {line}: not YAML: {error.problem}{hint}") from None
     except InputError:
         raise
-    except (yaml.YAMLError, RecursionError, ValueError, OverflowError):  # the last two from escapes
-        raise InputError(f"{path}: not YAML") from None
+    except RecursionError:
+        raise InputError(f"{path}: not YAML: it is nested too deeply") from None
+    except (yaml.YAMLError, ValueError, OverflowError):
+        raise InputError(f"{path}: not YAML: a backslash begins a wrong escape; use single quotes") from None
+    for key, value, line in entries:
+        if file.has_code_page and not str(_texts(value)).isascii():
+            cause = f"the file is not in UTF-8, so {key} was read as {quoted(str(_texts(value)))}"
+            warnings.warn(f"{path}, line {line}: {cause}; if that is wrong, save it as UTF-8", stacklevel=2)
     if not any(_ROS_KEY in key for key, _, _ in entries):
         return {_NODE: entries}
     sections: dict[str, list[_Entry]] = {}

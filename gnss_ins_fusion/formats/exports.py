@@ -9,6 +9,7 @@ import numpy as np
 
 from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.earth import enu_axes, geodetic_to_ecef
+from gnss_ins_fusion.formats.fixes import geoid
 from gnss_ins_fusion.formats.pos import write_pos
 from gnss_ins_fusion.formats.trajectory import Track
 from gnss_ins_fusion.measurements import GnssFix
@@ -49,7 +50,8 @@ def write_kml(file: TextIO, parts: Iterable[Track]) -> None:
     points: list[str] = []
     for part in parts:
         points = points[-1:] + [
-            f"{lon:.9f},{lat:.9f},{height:.3f}\n" for _, lat, lon, height in _points(part)
+            f"{lon:.9f},{lat:.9f}" + ("\n" if sea is None else f",{height - sea:.3f}\n")
+            for (_, lat, lon, height), sea in _over_sea_level(part)
         ]
         file.write("<LineString><tessellate>1</tessellate><coordinates>\n")
         file.writelines(points if len(points) > 1 else points * 2)
@@ -62,12 +64,12 @@ def write_gpx(file: TextIO, parts: Iterable[Track]) -> None:
         _XML + '<gpx version="1.1" creator="gnss-ins-fusion" xmlns="http://www.topografix.com/GPX/1/1">\n'
     )
     file.write("<trk><name>Trajectory</name><trkseg>\n")
-    for time, lat, lon, height in itertools.chain.from_iterable(map(_points, parts)):
+    for (time, lat, lon, height), sea in itertools.chain.from_iterable(map(_over_sea_level, parts)):
         utc = gps_time.to_calendar(round(time - gps_time.leap_seconds(time), 3) + 1e-4)
-        when = utc.isoformat(timespec="milliseconds")
-        file.write(
-            f'<trkpt lat="{lat:.9f}" lon="{lon:.9f}"><ele>{height:.3f}</ele><time>{when}Z</time></trkpt>\n'
-        )
+        content = f"<time>{utc.isoformat(timespec='milliseconds')}Z</time>"
+        if sea is not None:
+            content = f"<ele>{height - sea:.3f}</ele>{content}<geoidheight>{sea:.3f}</geoidheight>"
+        file.write(f'<trkpt lat="{lat:.9f}" lon="{lon:.9f}">{content}</trkpt>\n')
     file.write("</trkseg></trk></gpx>\n")
 
 
@@ -106,6 +108,13 @@ def _points(track: Track) -> list[list[float]]:
     return np.column_stack(
         [track.times, np.degrees(track.latitude), longitude, _or_zero(track, "height")]
     ).tolist()
+
+
+def _over_sea_level(track: Track) -> Iterator[tuple[list[float], float | None]]:
+    """Each of the `_points` with the height of the sea, from which GPX and KML count theirs."""
+    if (sea := geoid.separation(track.latitude, track.longitude)) is None:
+        geoid.warn_of_no_model("GPX and KML get no heights, since theirs are above sea level")
+    return zip(_points(track), itertools.repeat(None) if sea is None else sea.tolist(), strict=False)
 
 
 def _fixes(track: Track) -> Iterator[GnssFix]:

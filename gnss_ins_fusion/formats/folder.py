@@ -12,6 +12,7 @@ from gnss_ins_fusion.formats import columns
 from gnss_ins_fusion.formats.config import load_settings
 from gnss_ins_fusion.formats.drive import GNSS_FILES, Drive, Stream
 from gnss_ins_fusion.formats.events import timed
+from gnss_ins_fusion.formats.packing import SUFFIX, unpacked_name
 from gnss_ins_fusion.formats.pos import holds_nmea, read_pos
 from gnss_ins_fusion.formats.tables import Table
 from gnss_ins_fusion.formats.trajectory import Track, read_track, read_track_parts
@@ -27,11 +28,12 @@ _TABLES: dict[str, tuple[tuple[columns.Column, ...], Callable[..., Any]]] = {
     "heading.csv": (columns.HEADING, Heading),
     "mag.csv": (columns.MAGNETOMETER, lambda time, *field: MagneticField(time, np.array(field))),
 }
-_NAVIGATION = re.compile(r".*(\.nav|n\.rnx|\.\d\d[nglp])(\.gz)?", re.IGNORECASE)
+_NAVIGATION = re.compile(r".*(\.nav|n\.rnx|\.\d\d[nglp])" + SUFFIX, re.IGNORECASE)
+_OBSERVATIONS = re.compile(r"(?<=^rover)\.(crx|rnx|\d\d[od])$|(?<=^base)\.(crx|rnx|\d\d[od])$")
 
 
 class Folder(Drive):
-    """The names of the files may be in any letter case, and end in ``.gz``."""
+    """The names of the files may be in any letter case, and end in the suffix of a compression."""
 
     gnss_sources = ", ".join(GNSS_FILES)
 
@@ -112,7 +114,7 @@ class Folder(Drive):
                 yield Stream(gnss_logs.receiver_stream(log, wanted, near))
 
     def _find(self, wanted: str) -> Path | None:
-        names = [name for name in self._names if name.lower().removesuffix(".gz") == wanted]
+        names = [name for name in self._names if _OBSERVATIONS.sub(".obs", unpacked_name(name)) == wanted]
         if len(names) > 1:
             raise InputError(f"{self.folder}: holds both {names[0]} and {names[1]}; keep one")
         return self.folder / names[0] if names else None

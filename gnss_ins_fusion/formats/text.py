@@ -1,33 +1,28 @@
 """Read a text file however it was saved: any line end, UTF-8, UTF-16 or UTF-32, compressed or not."""
 
 import codecs
-import gzip
 import io
+import itertools
+import re
 import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gnss_ins_fusion.errors import InputError
+from gnss_ins_fusion.formats.packing import PackedFile, unread_format
 
 MAX_LINE_LENGTH = 1 << 16
-_READ_SIZE = 1 << 18
+MAX_FILLER = 2_000_000  # lines; a spreadsheet may pad a table to half as many
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_AS_LATIN_1 = "gnss_ins_fusion.latin-1"
-
-
-def _as_latin_1(error: Any) -> tuple[str, int]:
-    """Of a legacy code page only the signs in units matter, and the Western ones agree on those."""
-    return error.object[error.start : error.end].decode("latin-1"), error.end
-
-
-codecs.register_error(_AS_LATIN_1, _as_latin_1)
+# Of a legacy code page only the signs in units matter, and the Western ones agree on those.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_DIGIT = re.compile(r"\d")
 
 
 class Lines(NamedTuple):
@@ -43,7 +38,12 @@ class TextFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.fraction_read = 0.0
+        self.has_code_page = False  # what was read so far is not all Unicode
+        self._bytes = PackedFile(path)
+
+    @property
+    def fraction_read(self) -> float:
+        return self._bytes.fraction_read
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {cause}")
@@ -52,44 +52,46 @@ class TextFile:
         warnings.warn(f"{self.path}, line {line}: the last line is cut off, and was left out", stacklevel=2)
 
     def chunks(self) -> Iterator[Lines]:
-        number, rest = 1, ""
+        number, rest, filler = 1, "", 0
         for text in self._texts():
             *lines, rest = (rest + text).split("\n")
             if len(rest) > MAX_LINE_LENGTH:
                 raise self.error(number + len(lines), f"longer than {MAX_LINE_LENGTH} characters")
+            filler = 0 if _DIGIT.search(text) else filler + len(lines)
+            if filler > MAX_FILLER:
+                raise self.error(number, f"over {MAX_FILLER:,} lines in a row hold no number")
             if lines:
                 yield Lines(number, lines)
                 number += len(lines)
         if rest.strip():
             yield Lines(number, [rest], ended=False)
 
+    def whole(self, limit: int) -> str:
+        """All of a small file, with ``\\n`` for line ends. `limit` is in characters."""
+        lines: list[str] = []
+        length = 0
+        for chunk in self.chunks():
+            lines += chunk.lines
+            length += sum(map(len, chunk.lines)) + len(chunk.lines)
+            if length > limit:
+                raise InputError(f"{self.path}: longer than {limit} characters")
+        return "\n".join(lines)
+
     def _texts(self) -> Iterator[str]:
         decoder = None
-        for data in self._blocks():
+        for data in itertools.chain(self._bytes.blocks(), [b""]):
             if decoder is None:
+                if words := unread_format(data):
+                    raise InputError(f"{self.path}: is {words}")
                 encoding = _encoding(data)
-                errors = _AS_LATIN_1 if encoding == "utf-8-sig" else "replace"
+                errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
                 characters = codecs.getincrementaldecoder(encoding)(errors)
                 decoder = io.IncrementalNewlineDecoder(characters, translate=True)
-            text = decoder.decode(data).replace("\0", "")  # a power loss can leave a run of zeros
+            text = decoder.decode(data, final=not data).replace("\0", "")  # a power loss can leave zeros
+            if not text.isascii():
+                text, undecoded = text.translate(_WINDOWS_1252), text
+                self.has_code_page |= text != undecoded
             yield text.replace("\N{NO-BREAK SPACE}", " ")
-        if decoder is not None:
-            yield decoder.decode(b"", final=True)
-
-    def _blocks(self) -> Iterator[bytes]:
-        try:
-            with open(self.path, "rb") as file:
-                size = max(self.path.stat().st_size, 1)
-                read = gzip.GzipFile(fileobj=file).read1 if file.peek(2)[:2] == b"\x1f\x8b" else file.read
-                while data := read(_READ_SIZE):
-                    self.fraction_read = file.tell() / size if file.seekable() else 0.0
-                    yield data
-        except EOFError:
-            warnings.warn(f"{self.path}: the compressed data are cut off; read what there is", stacklevel=2)
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(f"{self.path}: the compressed data are damaged ({error})") from None
-        except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror}") from None
 
 
 def _encoding(start: bytes) -> str:
@@ -105,15 +107,7 @@ def _encoding(start: bytes) -> str:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The whole of a small file, with ``\\n`` for line ends. `limit` is in characters."""
-    lines: list[str] = []
-    length = 0
-    for chunk in TextFile(path).chunks():
-        lines += chunk.lines
-        length += sum(map(len, chunk.lines)) + len(chunk.lines)
-        if length > limit:
-            raise InputError(f"{path}: longer than {limit} characters")
-    return "\n".join(lines)
+    return TextFile(path).whole(limit)
 
 
 def quoted(text: str) -> str:

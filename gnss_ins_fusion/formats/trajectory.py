@@ -13,6 +13,7 @@ from gnss_ins_fusion.earth import ecef_to_geodetic
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Solution
 from gnss_ins_fusion.formats.columns import ANGLE, LENGTH, SPEED, TRACK, Column
+from gnss_ins_fusion.formats.packing import unpacked_name
 from gnss_ins_fusion.formats.pos import read_pos
 from gnss_ins_fusion.formats.tables import Table, write_rows
 from gnss_ins_fusion.measurements import GnssFix
@@ -102,7 +103,7 @@ def _placed_rows(path: Path) -> Iterator[Array]:
 
 
 def _is_pos(path: Path) -> bool:
-    return str(path).lower().endswith((".pos", ".pos.gz"))
+    return unpacked_name(str(path)).endswith(".pos")
 
 
 def _pos_rows(path: Path) -> Iterator[Array]:

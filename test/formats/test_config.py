@@ -86,3 +86,17 @@ def test_each_node_gets_its_own_section_and_its_share_of_the_wildcard(tmp_path):
 def test_an_assignment_needs_a_value():
     with pytest.raises(InputError, match="KEY=VALUE"):
         load_settings(None, ["mode"])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("remark", "encoding"),
+    [("\u201cWagen\u201d \u2026 x: 5 \u20ac", "cp1252"), ("車両の設定", "shift_jis"), ("Настройки", "cp866")],
+)
+def test_remarks_in_a_legacy_code_page_do_no_harm(load, remark, encoding):
+    assert load(f"# {remark}\n{CLEAN}", encoding=encoding) == EXPECTED
+
+
+def test_a_value_in_a_legacy_code_page_is_warned_of(load):
+    with pytest.warns(UserWarning, match="line 1: the file is not in UTF-8.*save it as UTF-8"):
+        assert load("saved.file: Größe.json\n", encoding="cp1252").saved.file == "Größe.json"

@@ -33,6 +33,7 @@ from gnss_ins_fusion.measurements import FixType, Heading
 ROTATION_NE = np.array(enu_axes(*np.radians([22.5, -114.25])))
 PLACE = geodetic_to_ecef(*np.radians([22.5, -114.25]), 6.5)
 PRECISE_PLACE = geodetic_to_ecef(*np.radians([22.50000004, -114.25000003]), 6.5007)
+WHERE = "2230.00000,N,11415.00000,W"
 TEN_KNOTS = 18520 / 3600
 
 
@@ -42,6 +43,10 @@ def sigmas(covariance_e):
 
 def vtg(time):
     return sentence("GPVTG,180.0,T,,M,10.0,N,18.5,K")
+
+
+def gll(time):
+    return sentence(f"GNGLL,{WHERE},{rmc(time).decode().split(',')[1]},A,D")
 
 
 def test_pvt():
@@ -112,6 +117,7 @@ def test_a_stale_or_invalid_hpposllh_is_not_used(other):
         ((rmc, gga, gst), gst),
         ((gga, vtg), vtg),
         ((gga,), gga),
+        ((rmc, vtg, gga, gll), gga),
     ],
 )
 def test_each_epoch_gives_one_fix_as_soon_as_it_can(order, last_needed):
@@ -164,9 +170,10 @@ def test_vtg_gives_the_velocity_where_there_is_no_rmc():
     assert_allclose(ROTATION_NE @ fix.velocity_e, [0, -TEN_KNOTS, 0], atol=1e-9)
 
 
-def test_rmc_alone_gives_a_velocity_and_invents_no_height():
+def test_rmc_alone_gives_a_place_and_claims_no_height():
     (fix,), _ = decode(rmc())
-    assert fix.position_e is None
+    assert_allclose(ROTATION_NE @ (fix.position_e - PLACE), [0, 0, -6.5], atol=1e-6)
+    assert_allclose(sigmas(fix.position_covariance_e), [3, 3, 1e4])
     assert_allclose(ROTATION_NE @ fix.velocity_e, [TEN_KNOTS, 0, 0], atol=1e-9)
 
 
@@ -219,6 +226,58 @@ def test_gga_is_dated_by_zda_or_else_counted():
 def test_hdt_takes_the_time_of_its_epoch():
     items, _ = decode(rmc(), gga(), sentence("GPHDT,270.0,T"), sentence("GPHDT,,T"))
     assert only(Heading, items) == [Heading(NOW, math.radians(270))]
+
+
+@pytest.mark.parametrize(
+    ("texts", "fix_type"),
+    [
+        (
+            [f"GNGNS,015942.00,{WHERE},ARN,12,0.9,8.1,-1.6,,,V", "GPGNS,015942.00,,,,,,07,,,,1.0,0001,V"],
+            "FIXED",
+        ),
+        ([f"PUBX,00,015942.00,{WHERE},6.5,D3,2.1,2.0,0.007,77.52,0.007,,0.92,1.19,0.77,12,0,0"], "DGNSS"),
+        ([f"PTNL,GGK,015942.00,091625,{WHERE},2,12,1.7,EHT6.5,M"], "FLOAT"),
+    ],
+)
+def test_other_sentences_with_a_position(texts, fix_type):
+    (fix,), _ = decode(*map(sentence, texts), time=NOW)
+    assert (fix.time, fix.fix_type.name, fix.satellites) == (NOW, fix_type, 12)
+    assert_allclose(fix.position_e, PLACE, rtol=0, atol=1e-6)
+
+
+def test_a_sentence_without_a_height_keeps_the_last_one():
+    _, fix = decode(gga(), gll(NOW + 1), time=NOW)[0]
+    assert_allclose(fix.position_e, PLACE, rtol=0, atol=1e-6)
+    assert_allclose(sigmas(fix.position_covariance_e), [1.2, 1.2, 1e4])
+
+
+def test_rmc_gives_no_place_while_gga_says_that_it_is_reckoned():
+    assert decode(gga(quality=6), rmc(mode=""))[0] == []
+
+
+def test_a_live_stream_of_gga_alone_takes_the_hosts_date():
+    decoder = Decoder(today=lambda: NOW - 9000)
+    fixes = [fix for step in range(8) for fix in decoder.feed(gga(NOW + step))]
+    assert [fix.time - NOW for fix in fixes] == [3, 4, 5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "good", "bad", "sigma"),
+    [
+        ("GNTHS,270.0,{}", "A", "V", None),
+        ("GNHPR,015942.00,270.0,1.5,0.0,{},27,0.00,0999", "4", "5", None),
+        ("PASHR,015942.00,270.0,T,1.0,2.0,,0.1,0.2,0.5,{},1", "2", "0", 0.5),
+        ("PASHR,HPR,015942.00,270.0,1.0,2.0,0.002,0.01,{},MMM,1.2,1.5", "0", "1", None),
+        ("PQTMTAR,1,015942.000,{},,0.86,1.0,2.0,270.0,0.1,0.2,0.5,21", "4", "0", 0.5),
+        ("PSAT,HPR,015942.00,270.0,1.0,2.0,{}", "N", "G", None),
+        ("PSSN,HRP,015942.00,160925,270.0,1.0,2.0,0.5,0.1,0.2,14,{},2.1,E", "2", "1", 0.5),
+        ("PTNL,AVR,015942.00,+270.0,Yaw,+1.0,Tilt,,,1.2,{},1.4,16", "3", "2", None),
+    ],
+)
+def test_other_sentences_with_a_heading(text, good, bad, sigma):
+    items, _ = decode(rmc(), sentence(text.format(good)), sentence("GPHDT,270.1,T"))
+    assert only(Heading, items) == [Heading(NOW, math.radians(270), sigma and math.radians(sigma))]
+    assert only(Heading, decode(rmc(), sentence(text.format(bad)))[0]) == []
 
 
 MOVING_BASE = {"gnssFixOK": 1, "diffSoln": 1, "relPosValid": 1, "carrSoln": 2, "isMoving": 1}

@@ -8,10 +8,13 @@ from receiver_frames import (
     STATION,
     WEEK_START,
     decode,
+    milliseconds,
     msm,
     only,
+    pack,
     pvt,
     rawx,
+    rtcm,
     rtcm_ephemeris,
     station,
 )
@@ -142,3 +145,43 @@ def test_one_stream_can_date_another():
     rover.feed(pvt())
     base.time = rover.time
     assert base.feed(msm(1077))[0].time == NOW
+
+
+def legacy(number, time=NOW, more=0, phase=2000, lock=127):
+    """Satellite 5 at 70 ms and 2 km, its phase 1 m more, 44 dB-Hz; on L2 1 m less and no phase."""
+    if number < 1009:
+        fields = [(milliseconds(time), 30), (more, 1), (1, 5), (0, 4), (5, 6), (0, 1), (100000, 24)]
+    else:
+        stamp = milliseconds(time - 18 + 10800) % 86400000
+        fields = [(stamp, 27), (more, 1), (1, 5), (0, 4), (5, 6), (0, 1), (4, 5), (100000, 25)]
+    fields += [(phase, 20), (lock, 7), (70, 8) if number < 1009 else (35, 7), (176, 8)]
+    fields += [(0, 2), (-50, 14), (-(2**19), 20), (0, 7), (0, 8)] * (number in (1004, 1012))
+    return rtcm(pack((number, 12), (7, 12), *fields))
+
+
+@pytest.mark.parametrize(
+    ("numbers", "expected"),
+    [((1004, 1012), ["G05 1C", "G05 2X", "R05 1C", "R05 2C"]), ((1002, 1010), ["G05 1C", "R05 1C"])],
+)
+def test_the_older_messages_of_gps_and_glonass(numbers, expected):
+    (epoch,), _ = decode(legacy(numbers[0], more=1), legacy(numbers[1]), time=NOW - 999)
+    assert (epoch.time, names(epoch)) == (NOW, expected)
+    distance, on_l1 = 0.07 * SPEED_OF_LIGHT + 2000, np.array(["1C" in name for name in expected])
+    assert_allclose(epoch.signals["pseudorange"], distance - ~on_l1, rtol=0, atol=1e-6)
+    cycles = (distance + 1) * np.array([1575.42e6, 1602e6 - 3 * 562500]) / SPEED_OF_LIGHT
+    assert_allclose(epoch.signals["phase"][on_l1], cycles, rtol=0, atol=1e-6)
+    assert np.isnan(epoch.signals["phase"][~on_l1]).all() and (epoch.signals["cn0"][on_l1] == 44).all()
+
+
+def test_an_older_phase_rolls_over_without_a_slip():
+    steps = [(285000, 100), (285000 - 570881, 100), (285000 - 570881, 3)]  # 1500 cycles are 285.44 m
+    epochs, _ = decode(*(legacy(1002, NOW + k, 0, *step) for k, step in enumerate(steps)), time=NOW)
+    assert np.ptp([epoch.signals["phase"][0] for epoch in epochs]) < 0.01
+    assert [epoch.signals["lost_lock"][0] for epoch in epochs] == [False, False, True]
+
+
+def test_msm_goes_before_the_older_message():
+    frames = [frame for k in range(3) for frame in (legacy(1004, NOW + k, 1), msm(1077, NOW + k))]
+    epochs, _ = decode(*frames, time=NOW)
+    assert [names(epoch) for epoch in epochs[1:]] == [["G05 1C"]] * 2
+    assert np.isfinite(epochs[1].signals["doppler"]).all()

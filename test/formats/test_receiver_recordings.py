@@ -129,6 +129,15 @@ def test_observations_agree_with_rtklib(shared, read, need, tmp_path, name):
     assert min(assert_same_epochs(ours, read_observations(converted)).values()) > 200
 
 
+def test_the_older_rtcm_messages_agree_with_rtklib(shared, need, tmp_path):
+    need(shutil.which("convbin"), "RTKLIB's convbin")
+    path = shared / "users/legacy-rtcm-base/base.rtcm3"
+    time = next(read_observations(path.with_name("rover.obs"))).time
+    ours = only(Observations, ReceiverFile(path, time, base=True))
+    compared = assert_same_epochs(ours, read_observations(convbin(path, "rtcm3", tmp_path, time)[0]))
+    assert min(compared[name] for name in ("pseudorange", "phase", "cn0")) > 1000
+
+
 def without_beidou(frame):
     number = int.from_bytes(frame[3:5], "big") >> 4
     if number == 1117:  # now the last of its epoch

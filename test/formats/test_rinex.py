@@ -192,7 +192,6 @@ def read_any(path):
     ("which", "old", "new", "cause"),
     [
         (0, "     3.04", "     5.00", "RINEX 5 is not supported"),
-        (0, "RINEX VERSION / TYPE", "CRINEX VERS   / TYPE", "crx2rnx"),
         (0, "RINEX VERSION", "", "not a RINEX file"),
         (0, "> 2024 02", "> 2024 13", "not a date"),
         (0, f"{EPOCHS[0].signals['phase'][0]:14.3f}", "           nan", "not a number"),

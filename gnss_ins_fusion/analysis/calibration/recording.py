@@ -14,6 +14,7 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats import columns
 from gnss_ins_fusion.formats.drive import BAG_FILE, open_drive
 from gnss_ins_fusion.formats.events import ImuBlock
+from gnss_ins_fusion.formats.packing import unpacked_name
 from gnss_ins_fusion.formats.tables import Table
 from gnss_ins_fusion.vectors import Array
 
@@ -75,7 +76,7 @@ def read_recording(
     """The means over about `step` seconds of a CSV file, a drive folder's imu.csv, or a bag."""
     tables = [path] if path.is_file() and not BAG_FILE.fullmatch(path.name) else []
     if path.is_dir():
-        tables = [one for one in path.iterdir() if one.name.lower() in ("imu.csv", "imu.csv.gz")]
+        tables = [one for one in path.iterdir() if unpacked_name(one.name) == "imu.csv"]
     chunks = _table_rows(tables[0], progress) if tables else _bag_rows(path, topics, progress)
     means, left, size, count = [np.empty((0, 8))], np.empty((0, 8)), 0, 0
     for chunk in chunks:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from gnss_ins_fusion.devices.host_clock import steady
+from gnss_ins_fusion.devices.host_clock import stamp_time, steady
 from gnss_ins_fusion.devices.links import Link
 from gnss_ins_fusion.formats.receiver.decoder import Decoder
 from gnss_ins_fusion.formats.receiver.files import ReceiverFile
@@ -35,7 +35,7 @@ class Playback(Link):
 
 
 def _paced(blocks: Iterator[bytes]) -> Iterator[tuple[float, bytes]]:
-    framer, decoder = Framer(), Decoder()
+    framer, decoder = Framer(), Decoder(today=lambda: stamp_time(steady()))
     due, newest = steady(), None
     for block in blocks:
         for frame in framer.feed(block):

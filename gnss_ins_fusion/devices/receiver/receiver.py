@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gnss_ins_fusion.devices.gps_clock import Stamper
-from gnss_ins_fusion.devices.host_clock import steady
+from gnss_ins_fusion.devices.host_clock import stamp_time, steady
 from gnss_ins_fusion.devices.links import open_link
 from gnss_ins_fusion.devices.pps import open_pulses
 from gnss_ins_fusion.devices.receiver import ntrip
@@ -56,7 +56,7 @@ class GnssUnit:
 class Receiver(Device):
     def __init__(self, unit: GnssUnit, resources: ExitStack) -> None:
         self._unit, settings = unit, unit.settings
-        self._rover, self._base = Decoder(), Decoder(base=True)
+        self._rover, self._base = Decoder(today=lambda: stamp_time(steady())), Decoder(base=True)
         self._playback = Playback(settings.device) if Path(settings.device).is_file() else None
         self._port = Port(self._playback or open_link(resources, settings.device), self._rover.counters)
         if self._port.link.baud and not find_baud(self._port, unit.last_baud, settings.configure):

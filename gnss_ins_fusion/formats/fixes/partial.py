@@ -1,7 +1,8 @@
-"""Positions without a height and velocities without a climb, as full ones whose vertical says nothing."""
+"""Positions without a height and velocities without a climb, as full ones whose vertical says little."""
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from gnss_ins_fusion.vectors import Array
 
 NO_HEIGHT_SIGMA = 1e4  # m
 NO_CLIMB_SIGMA = 100.0  # m/s
+_STEEP_ROAD = 0.15  # of the speed
+_CRAWL = 1.0  # m/s, below which a speed is of use without its course
 
 
 def without_height(covariance_n: Array | None, fix_type: FixType) -> Array:
@@ -22,6 +25,16 @@ def without_height(covariance_n: Array | None, fix_type: FixType) -> Array:
 def without_climb(covariance_n: Array | None) -> Array:
     """The east-north-up covariance (3, 3) of a velocity whose vertical part only stands in."""
     return with_vertical_sigma(covariance_n, VELOCITY_SIGMAS.usual, NO_CLIMB_SIGMA)
+
+
+def over_ground(speed: float, course: float | None, sigma: float = VELOCITY_SIGMAS.usual) -> dict[str, Any]:
+    """The arguments of `GnssFix.from_geodetic` for a speed and a course, which receivers omit when slow."""
+    if course is None and speed > _CRAWL:
+        return {}
+    level = math.hypot(sigma, speed) if course is None else sigma
+    east, north = (0.0, 0.0) if course is None else (speed * math.sin(course), speed * math.cos(course))
+    covariance_n = np.diag([level, level, sigma + _STEEP_ROAD * speed]) ** 2
+    return {"velocity_n": (east, north, 0.0), "velocity_covariance_n": covariance_n}
 
 
 def with_vertical_sigma(covariance_n: Array | None, usual: float, vertical: float) -> Array:

@@ -1,8 +1,11 @@
-"""A fix from what NavSatFix holds, be it in a message or in a table."""
+"""A fix from latitude, longitude and perhaps a height, be they in a message, a sentence or a table."""
 
 import math
+from typing import Any
 
-from gnss_ins_fusion.formats.fixes.partial import without_height
+from gnss_ins_fusion.aids.fix_noise import POSITION_SIGMAS
+from gnss_ins_fusion.formats.fixes import geoid
+from gnss_ins_fusion.formats.fixes.partial import with_vertical_sigma, without_height
 from gnss_ins_fusion.measurements import FixType, GnssFix
 from gnss_ins_fusion.vectors import Array, Vector
 
@@ -19,11 +22,28 @@ def fix_type_of(status: int, covariance_n: Array | None) -> FixType:
     return FixType.DGNSS if status > STATUS_FIX else FixType.SINGLE
 
 
-def plain_fix(time: float, place: Vector, covariance_n: Array | None, fix_type: FixType) -> GnssFix:
-    """`place` is latitude and longitude in degrees, and the height in m, which is NaN if there is none."""
-    latitude, longitude, height = math.radians(place[0]), math.radians(place[1]), place[2]
+def plain_fix(
+    time: float,
+    place: Vector,
+    covariance_n: Array | None,
+    fix_type: FixType,
+    *,
+    above_sea_level: bool = False,
+    **others: Any,
+) -> GnssFix:
+    """`place` is latitude and longitude in radians, and the height in m, which is NaN if there is none.
+
+    `others` are further arguments of `GnssFix.from_geodetic`.
+    """
+    latitude, longitude, height = place
     if math.isnan(height) or (covariance_n is not None and not math.isfinite(covariance_n[2, 2])):
         height, covariance_n = 0.0 if math.isnan(height) else height, without_height(covariance_n, fix_type)
+    elif above_sea_level and (separation := geoid.separation(latitude, longitude)) is not None:
+        height += float(separation)
+    elif above_sea_level:
+        geoid.warn_of_no_model("heights above sea level stand in for ellipsoidal ones, with a sigma of 30 m")
+        usual = POSITION_SIGMAS[fix_type].usual
+        covariance_n = with_vertical_sigma(covariance_n, usual, geoid.SEPARATION_SIGMA)
     return GnssFix.from_geodetic(
-        time, latitude, longitude, height, position_covariance_n=covariance_n, fix_type=fix_type
+        time, latitude, longitude, height, position_covariance_n=covariance_n, fix_type=fix_type, **others
     )

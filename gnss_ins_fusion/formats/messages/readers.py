@@ -67,11 +67,11 @@ def read_fix(message: Any) -> GnssFix | None:
 
 
 def place_of(message: Any) -> Vector:
-    """Latitude and longitude in degrees, and an altitude that may be NaN."""
+    """Latitude and longitude in radians, and an altitude that may be NaN."""
     place = message.latitude, message.longitude, message.altitude
     if not (abs(place[0]) <= 90 and abs(place[1]) <= 360) or abs(place[2]) >= 1e6:
         raise BadMessage("not a place on earth")
-    return place
+    return math.radians(place[0]), math.radians(place[1]), place[2]
 
 
 def read_velocity(message: Any) -> Twist | None:

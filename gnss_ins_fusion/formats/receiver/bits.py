@@ -4,8 +4,36 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
+import numpy as np
+from numpy.typing import NDArray
+
+from gnss_ins_fusion.formats.receiver.clock import require
+from gnss_ins_fusion.vectors import Array
+
 _CRC24Q = 0x1864CFB
 _LONGEST_CODEWORD = 8 * 1029  # an RTCM frame
+_POWERS = 2 ** np.arange(30, -1, -1, dtype=np.int64)
+
+
+class Cursor:
+    """Reads runs of fields of one width. Raises `ValueError` past the end."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._bits = np.unpackbits(np.frombuffer(payload, np.uint8))
+        self._at = 0
+
+    def bits(self, count: int) -> NDArray[np.uint8]:
+        self._at += count
+        require(self._at <= len(self._bits), "length")
+        return self._bits[self._at - count : self._at]
+
+    def unsigned(self, count: int, width: int) -> NDArray[np.int64]:
+        return self.bits(count * width).reshape(count, width) @ _POWERS[-width:]
+
+    def signed(self, count: int, width: int) -> Array:
+        """NaN for the most negative number, which marks a missing value."""
+        values, half = self.unsigned(count, width), 1 << width - 1
+        return np.where(values == half, np.nan, (values ^ half) - half)
 
 
 def to_bits(words: Iterable[int], width: int) -> str:

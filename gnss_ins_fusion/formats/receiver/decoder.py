@@ -26,17 +26,24 @@ class Decoder:
 
     `approximate_time` dates the messages that carry no date, until the stream tells its own. It must be
     right to three days for RTCM observations, and to twelve hours for GGA and GLONASS ephemerides.
+    `today` is asked for that time if sentences have come for some seconds without a date, as GGA alone does.
 
     With `base` the stream is a base station's: it gives only broadcast data, and observations that carry
     the station's position.
     """
 
-    def __init__(self, approximate_time: float | None = None, *, base: bool = False) -> None:
+    def __init__(
+        self,
+        approximate_time: float | None = None,
+        *,
+        base: bool = False,
+        today: Callable[[], float] | None = None,
+    ) -> None:
         self.counters = Counters()
         self._base = base
         self._clock = clock = StreamClock(approximate_time)
         self._framer = Framer(self.counters)
-        self._fixes = FixJoiner(clock, self.counters)
+        self._fixes = FixJoiner(clock, self.counters, today)
         self._raw = RawReader(clock)
         self._msm = msm.MsmReader(clock)
         self._ubx_readers: dict[bytes, Callable[[bytes], Sequence[Item]]] = {
@@ -98,6 +105,7 @@ class Decoder:
         scout.flush()
         self.time = scout._clock.first_date or first_time
         self._stations, self._msm.channels = stations, scout._msm.channels
+        self._msm.modern = scout._msm.modern
         self._has_fixes, self._has_rawx = scout._has_fixes, scout._has_rawx
 
     def _read_rawx(self, payload: bytes) -> list[Observations]:

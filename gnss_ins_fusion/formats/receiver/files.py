@@ -1,19 +1,16 @@
-"""Recorded receiver streams, plain or gzipped, read in constant memory."""
+"""Recorded receiver streams, plain or compressed, read in constant memory."""
 
 import codecs
-import gzip
 import itertools
 import re
-import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from gnss_ins_fusion.errors import InputError
+from gnss_ins_fusion.formats.packing import PackedFile, unread_format
 from gnss_ins_fusion.formats.receiver.decoder import Decoder, Item
 from gnss_ins_fusion.formats.receiver.framing import Counters
 
-_CHUNK = 1 << 16
 _PREVIEW = 1 << 18  # bytes searched for the date and the station before the first item is given
 _MOST_NOISE = 1 << 24  # bytes in a row without a frame
 
@@ -56,6 +53,8 @@ class ReceiverFile:
                 cause = f"no UBX, NMEA or RTCM 3 frame in {_MOST_NOISE >> 20} MiB after byte {last_frame}"
                 raise InputError(f"{self.path}: {cause}")
 
+        if not counters.frames and (words := unread_format(head)):
+            raise InputError(f"{self.path}: is {words}")
         if not counters.frames:
             raise InputError(f"{self.path}: holds no UBX, NMEA or RTCM 3 frame with a right checksum")
         if counters.undated and decoder.time is None:
@@ -64,20 +63,8 @@ class ReceiverFile:
             raise InputError(f"{self.path}: no RTCM message 1005 or 1006 gives the base station's position")
 
     def blocks(self) -> Iterator[bytes]:
-        """The bytes of the file, expanded if it is gzipped."""
-        offset = 0
-        try:
-            with self.path.open("rb") as file:
-                stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-                while block := stream.read1(_CHUNK):
-                    offset += len(block)
-                    yield block
-        except EOFError:  # as when the logger lost power
-            warnings.warn(f"{self.path}: the compressed data are cut off after byte {offset}", stacklevel=2)
-        except (zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(f"{self.path}: the compressed data are damaged after byte {offset}") from error
-        except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror}") from error
+        """The bytes of the file, expanded if it is compressed."""
+        return PackedFile(self.path).blocks()
 
 
 def _as_bytes(blocks: Iterator[bytes]) -> Iterator[bytes]:

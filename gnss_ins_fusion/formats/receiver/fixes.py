@@ -4,25 +4,24 @@ Nothing marks the last message of an epoch. So a fix goes out once it has every 
 before it had and that would improve it, or else when the next epoch begins.
 """
 
-import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gnss_ins_fusion.earth import enu_axes
-from gnss_ins_fusion.formats.receiver import nmea, ubx
+from gnss_ins_fusion.formats.fixes.partial import LastHeight, over_ground
+from gnss_ins_fusion.formats.fixes.plain import plain_fix
+from gnss_ins_fusion.formats.receiver import nmea, nmea_headings, ubx
 from gnss_ins_fusion.formats.receiver.clock import DAY, StreamClock
 from gnss_ins_fusion.formats.receiver.framing import Counters
-from gnss_ins_fusion.measurements import GnssFix, Heading
+from gnss_ins_fusion.measurements import FixType, GnssFix, Heading
 from gnss_ins_fusion.vectors import Array, Vector
 
 _SAME_EPOCH = 0.007  # s: NMEA rounds to 10 ms
 _SIGMAS_LAST = 2.0  # s that a GST also serves later epochs, where it is sent less often than GGA
-_NMEA_SPEED_SIGMA = 0.2  # m/s; the sentences state none
-_STEEP_ROAD = 0.15  # bounds the vertical speed, which they lack too
-_CRAWL = 1.0  # m/s, below which a speed is of use without its course
+_DATE_WAIT = 2.5  # s in which a stream that has dates tells one
 
 
 @dataclass(slots=True)
@@ -31,29 +30,23 @@ class _Epoch:
     parts: dict[str, Any] = field(default_factory=dict)  # by message; None where it held no result
     done: bool = False
 
+    @property
+    def position(self) -> nmea.Position | None:
+        """That of the most telling sentence. If this says that there is no fix, no other is believed."""
+        return next((self.parts[name] for name in nmea.POSITIONS if name in self.parts), None)
+
 
 def _variances(sigmas: Vector) -> Array:
     return np.diag(np.square(sigmas))
 
 
-def _velocity(motion: nmea.Motion | None) -> tuple[Vector, Array] | tuple[None, None]:
-    """East-north-up, with its covariance."""
-    if motion is None or (motion.course is None and motion.speed > _CRAWL):
-        return None, None
-    speed, course = motion
-    vertical = _NMEA_SPEED_SIGMA + _STEEP_ROAD * speed
-    if course is None:
-        sigma = math.hypot(_NMEA_SPEED_SIGMA, speed)
-        return (0.0, 0.0, 0.0), _variances((sigma, sigma, vertical))
-    covariance = _variances((_NMEA_SPEED_SIGMA, _NMEA_SPEED_SIGMA, vertical))
-    return (speed * math.sin(course), speed * math.cos(course), 0.0), covariance
-
-
 class FixJoiner:
     """Each `read_` method takes one message and returns what that completes."""
 
-    def __init__(self, clock: StreamClock, counters: Counters) -> None:
-        self._clock = clock
+    def __init__(self, clock: StreamClock, counters: Counters, today: Callable[[], float] | None) -> None:
+        self._clock, self._today = clock, today
+        self._undated_since: float | None = None
+        self._headings, self._height = nmea_headings.HeadingReader(clock), LastHeight()
         self._counters = counters
         self._epoch: _Epoch | None = None
         self._earlier: deque[_Epoch] = deque(maxlen=3)
@@ -78,41 +71,45 @@ class FixJoiner:
 
     def read_sentence(self, sentence: bytes) -> list[GnssFix] | list[Heading]:
         name, fields = nmea.split_sentence(sentence)
-        # VTG and HDT have no time, and belong to the sentences before them.
+        # A sentence that has no time belongs to those before it.
         if name == "VTG" and self._epoch and name not in self._epoch.parts:
             return self._add(self._epoch.time_of_day, {name: nmea.read_vtg(fields)})
-        if name == "HDT" and (heading := nmea.read_direction(fields[0])) is not None:
-            if self._epoch and self._clock.now is not None:
-                return [Heading(self._clock.nearest_utc(self._epoch.time_of_day), heading)]
-            self._counters.undated += 1
-        if name not in ("GGA", "RMC", "GST", "ZDA") or not fields[0]:
+        if name in nmea_headings.SENTENCES:
+            return self._headings.read(name, fields, self._epoch.time_of_day if self._epoch else None)
+        clock_field = fields[4 if name == "GLL" else 0]
+        if not (clock_field and (name in nmea.POSITIONS or name in ("GST", "ZDA"))):
             return []
 
-        time_of_day = nmea.read_time_of_day(fields[0])
+        time_of_day = nmea.read_time_of_day(clock_field)
         if name == "ZDA":
             # A receiver without a fix may send any date, so take it only with the time of one.
-            if self._epoch and self._epoch.parts.get("GGA") and (date := nmea.read_zda_date(fields)):
+            if self._epoch and self._epoch.position and (date := nmea.read_zda_date(fields)):
                 self._clock.set(self._clock.from_utc(date, time_of_day))
             return []
-        part = {"GGA": nmea.read_gga, "RMC": nmea.read_rmc, "GST": nmea.read_gst}[name](fields)
+        part = nmea.read_gst(fields) if name == "GST" else nmea.POSITIONS[name](fields)
         if name == "RMC" and (date := nmea.read_rmc_date(fields)):
             self._clock.set(self._clock.from_utc(date, time_of_day))
         return self._add(time_of_day, {name: part})
 
     def flush(self) -> list[GnssFix]:
         """Give out the open epoch as it is."""
-        if self._epoch is None or self._epoch.done:
+        epoch = self._epoch
+        if epoch is None or epoch.done:
             return []
-        self._epoch.done = True
-        parts = self._epoch.parts
-        if "PVT" in parts:
-            return self._from_ubx(parts["PVT"], parts.get("HPPOSLLH"))
-        if not (parts.get("GGA") or parts.get("RMC")):
+        epoch.done = True
+        if "PVT" in epoch.parts:
+            return self._from_ubx(epoch.parts["PVT"], epoch.parts.get("HPPOSLLH"))
+        if not (position := epoch.position) or not self._is_dated(epoch.time_of_day):
             return []
-        if self._clock.now is None:
-            self._counters.undated += 1
-            return []
-        return self._from_nmea(self._epoch.time_of_day, parts)
+        return [self._height.filled(self._from_nmea(epoch, position))]
+
+    def _is_dated(self, time_of_day: float) -> bool:
+        if self._clock.now is None and self._today:
+            self._undated_since = time_of_day if self._undated_since is None else self._undated_since
+            if (time_of_day - self._undated_since) % DAY > _DATE_WAIT:
+                self._clock.now = self._today()
+        self._counters.undated += self._clock.now is None
+        return self._clock.now is not None
 
     def _add(self, time_of_day: float, parts: dict[str, Any]) -> list[GnssFix]:
         def is_now(epoch: _Epoch) -> bool:
@@ -130,7 +127,8 @@ class FixJoiner:
                 names = [name for epoch in self._earlier for name in epoch.parts]
                 self._usual = {name for name in names if 2 * names.count(name) >= len(self._earlier)}
             self._epoch = _Epoch(time_of_day)
-        self._epoch.parts |= parts
+        # An epoch may have further GNS sentences, which tell only the age of their corrections.
+        self._epoch.parts |= {name: part or self._epoch.parts.get(name) for name, part in parts.items()}
         if parts.get("GST"):
             self._with_sigmas = self._epoch
         return fixes + self.flush() if self._is_complete(self._epoch.parts) else fixes
@@ -138,8 +136,9 @@ class FixJoiner:
     def _is_complete(self, parts: dict[str, Any]) -> bool:
         if "PVT" in parts:
             return "HPPOSLLH" in parts or "HPPOSLLH" not in self._usual
-        wanted = self._usual - {"VTG"} if "RMC" in parts else self._usual
-        return bool(wanted & {"GGA", "RMC"}) and wanted <= parts.keys()
+        usual = [name for name in nmea.POSITIONS if name in self._usual]
+        needless = {*usual[1:], *["VTG"] * ("RMC" in parts)} - {"RMC"}
+        return bool(usual) and self._usual - needless <= parts.keys()
 
     @staticmethod
     def _from_ubx(pvt: ubx.Pvt, precise: ubx.Position | None) -> list[GnssFix]:
@@ -157,31 +156,23 @@ class FixJoiner:
         )
         return [fix]
 
-    def _covariance(self, time_of_day: float, gga: nmea.Gga) -> Array | None:
+    def _sigmas(self, time_of_day: float, fix_type: FixType) -> Vector | None:
         epoch = self._with_sigmas
         if epoch is None or (time_of_day - epoch.time_of_day) % DAY > _SIGMAS_LAST:
             return None
-        then, sigmas = epoch.parts.get("GGA"), epoch.parts["GST"]
-        return _variances(sigmas) if sigmas and then and then.fix_type == gga.fix_type else None
+        return epoch.parts["GST"] if epoch.position and epoch.position.fix_type == fix_type else None
 
-    def _from_nmea(self, time_of_day: float, parts: dict[str, Any]) -> list[GnssFix]:
-        self._clock.now = time = self._clock.nearest_utc(time_of_day)
-        gga, rmc = parts.get("GGA"), parts.get("RMC")
-        velocity_n, velocity_covariance_n = _velocity((rmc and rmc.motion) or parts.get("VTG"))
-        if gga is None:  # RMC has no height, which leaves the velocity
-            if rmc is None or velocity_covariance_n is None:
-                return []
-            rotation_en = np.array(enu_axes(rmc.latitude, rmc.longitude)).T
-            covariance_e = rotation_en @ velocity_covariance_n @ rotation_en.T
-            return [GnssFix(time, None, None, rotation_en @ np.array(velocity_n), covariance_e)]
-
-        fix = GnssFix.from_geodetic(
+    def _from_nmea(self, epoch: _Epoch, position: nmea.Position) -> GnssFix:
+        self._clock.now = time = self._clock.nearest_utc(epoch.time_of_day)
+        rmc = epoch.parts.get("RMC")
+        motion = (rmc and rmc.motion) or epoch.parts.get("VTG") or position.motion
+        sigmas = self._sigmas(epoch.time_of_day, position.fix_type) or position.sigmas
+        return plain_fix(
             time,
-            *gga.geodetic,
-            position_covariance_n=self._covariance(time_of_day, gga),
-            velocity_n=velocity_n,
-            velocity_covariance_n=velocity_covariance_n,
-            fix_type=gga.fix_type,
-            satellites=gga.satellites,
+            (position.latitude, position.longitude, position.height),
+            _variances(sigmas) if sigmas else None,
+            position.fix_type,
+            above_sea_level=position.above_sea_level,
+            satellites=position.satellites,
+            **(over_ground(*motion) if motion else {}),
         )
-        return [fix]

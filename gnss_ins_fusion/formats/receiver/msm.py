@@ -1,18 +1,17 @@
-"""The multiple signal messages of RTCM 3, MSM4 to MSM7, joined into epochs."""
+"""The multiple signal messages of RTCM 3, MSM4 to MSM7, joined into epochs. The older ones join them too."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gnss_ins_fusion.formats.receiver import glonass
+from gnss_ins_fusion.formats.receiver import glonass, rtcm_legacy
+from gnss_ins_fusion.formats.receiver.bits import Cursor
 from gnss_ins_fusion.formats.receiver.clock import DAY, StreamClock, require
 from gnss_ins_fusion.formats.receiver.locks import LockWatch
 from gnss_ins_fusion.gnss.ephemeris import BEIDOU_LAG
 from gnss_ins_fusion.gnss.observations import Signals, blank_signals
 from gnss_ins_fusion.gnss.signals import SPEED_OF_LIGHT, System, carrier_frequency, satellite_id, signal_code
 from gnss_ins_fusion.gps_time import WEEK
-from gnss_ins_fusion.vectors import Array
 
 # By message number without its last digit: the system, and the RINEX codes of signals 1 to 32.
 _SYSTEMS = {
@@ -28,12 +27,14 @@ _CODES = {
     system: np.array([0 if name == "." else signal_code(name) for name in (names + " ." * 32).split()])
     for system, names in _SYSTEMS.values()
 }
-MESSAGES = frozenset(10 * family + level for family in _SYSTEMS for level in range(1, 8))
+MESSAGES = frozenset(10 * family + level for family in _SYSTEMS for level in range(1, 8)).union(
+    rtcm_legacy.MESSAGES
+)
 
 _LIGHT_MILLISECOND = SPEED_OF_LIGHT / 1000
 _SAME_EPOCH = 5e-4  # s
+_UNKNOWN_DAY = 7
 _MOST_PARTS = 64  # messages in one epoch
-_POWERS = 2 ** np.arange(30, -1, -1, dtype=np.int64)
 
 # The least lock time in seconds for each indicator, and infinity after the last.
 _COARSE_LOCKS = np.array([0, *(2 ** (4 + step) for step in range(1, 16)), np.inf]) / 1000
@@ -46,29 +47,12 @@ class Epoch(NamedTuple):
     signals: Signals
 
 
-class _Cursor:
-    def __init__(self, payload: bytes) -> None:
-        self._bits = np.unpackbits(np.frombuffer(payload, np.uint8))
-        self._at = 0
-
-    def bits(self, count: int) -> NDArray[np.uint8]:
-        self._at += count
-        require(self._at <= len(self._bits), "length")
-        return self._bits[self._at - count : self._at]
-
-    def unsigned(self, count: int, width: int) -> NDArray[np.int64]:
-        return self.bits(count * width).reshape(count, width) @ _POWERS[-width:]
-
-    def signed(self, count: int, width: int) -> Array:
-        """NaN for the most negative number, which marks a missing value."""
-        values, half = self.unsigned(count, width), 1 << width - 1
-        return np.where(values == half, np.nan, (values ^ half) - half)
-
-
 class MsmReader:
     def __init__(self, clock: StreamClock) -> None:
         self.channels: dict[int, int] = {}  # of GLONASS satellites; MSM4 and MSM6 do not tell them
+        self.modern: set[System] = set()  # those that come in MSM, whose older messages say nothing new
         self._clock = clock
+        self._legacy = rtcm_legacy.LegacyReader()
         self._locks = LockWatch()
         self._station, self._time = -1, 0.0
         self._parts: list[Signals] = []
@@ -76,17 +60,27 @@ class MsmReader:
         self._true_last: int | None = None  # the message that ends an epoch, where the flag for it lies
 
     def read(self, message: int, payload: bytes) -> list[Epoch]:
-        system, level = _SYSTEMS[message // 10][0], message % 10
-        cursor = _Cursor(payload)
+        is_legacy, level = message in rtcm_legacy.MESSAGES, message % 10
+        system = rtcm_legacy.MESSAGES[message] if is_legacy else _SYSTEMS[message // 10][0]
+        if is_legacy and system in self.modern:
+            return []
+        cursor = Cursor(payload)
         cursor.bits(12)
-        station, stamp, more_follow = (int(cursor.unsigned(1, width)[0]) for width in (12, 30, 1))
-        cursor.bits(18)
-        time = self._epoch_time(system, stamp)
+        has_no_day = is_legacy and system == System.GLONASS
+        widths = 12, 27 if has_no_day else 30, 1
+        station, stamp, more_follow = (int(cursor.unsigned(1, width)[0]) for width in widths)
+        time = self._epoch_time(system, stamp | has_no_day * _UNKNOWN_DAY << 27)
         if system == System.BEIDOU and self._parts and abs(time - BEIDOU_LAG - self._time) < _SAME_EPOCH:
             time = self._time  # early firmware stamps BeiDou in GPS time
         if station != self._station:
-            self._locks = LockWatch()
-        signals = self._read_signals(cursor, system, level, time) if level >= 4 else blank_signals(0)
+            self._locks, self._legacy = LockWatch(), rtcm_legacy.LegacyReader()
+        if is_legacy:
+            signals = self._legacy.read(message, cursor, time, self.channels)
+        elif level >= 4:
+            signals = self._read_signals(cursor, system, level, time)
+            self.modern.add(system)
+        else:
+            signals = blank_signals(0)
         self._clock.now = time
 
         epochs = []
@@ -118,12 +112,13 @@ class MsmReader:
             return self._clock.nearest(stamp / 1000 + (BEIDOU_LAG if system == System.BEIDOU else 0))
         day, milliseconds = divmod(stamp, 1 << 27)
         require(milliseconds < 1000 * (DAY + 1), "time of day")
-        if day == 7:  # unknown
+        if day == _UNKNOWN_DAY:
             return self._clock.nearest_glonass(milliseconds / 1000)
         return self._clock.nearest_glonass(day * DAY + milliseconds / 1000, WEEK)
 
-    def _read_signals(self, cursor: _Cursor, system: System, level: int, time: float) -> Signals:
+    def _read_signals(self, cursor: Cursor, system: System, level: int, time: float) -> Signals:
         has_rates, fine = level in (5, 7), level >= 6
+        cursor.bits(18)
         first = satellite_id(system, 20 if system == System.SBAS else 1)
         satellites, codes = first + np.flatnonzero(cursor.bits(64)), np.flatnonzero(cursor.bits(32))
         count = len(satellites)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gnss_ins_fusion.formats.receiver.clock import require
@@ -15,14 +15,27 @@ _FIX_TYPES = {
     1: FixType.SINGLE, 2: FixType.DGNSS, 3: FixType.SINGLE, 4: FixType.FIXED, 5: FixType.FLOAT,
     9: FixType.DGNSS,
 }  # fmt: skip
+# By the mode letter, the best first.
+_MODES = {
+    "R": FixType.FIXED,
+    "F": FixType.FLOAT,
+    "D": FixType.DGNSS,
+    "P": FixType.SINGLE,
+    "A": FixType.SINGLE,
+}
 _UNMEASURED_MODES = ("N", "E", "M", "S")
-_MOST_FIELDS = 14
-
-
-class Gga(NamedTuple):
-    geodetic: Vector
-    fix_type: FixType
-    satellites: int
+_UBLOX_FIX_TYPES = {"G2": FixType.SINGLE, "G3": FixType.SINGLE, "RK": FixType.SINGLE}
+_UBLOX_FIX_TYPES |= {"D2": FixType.DGNSS, "D3": FixType.DGNSS}
+_TRIMBLE_FIX_TYPES = {
+    1: FixType.SINGLE,
+    2: FixType.FLOAT,
+    3: FixType.FIXED,
+    4: FixType.DGNSS,
+    5: FixType.DGNSS,
+}
+_TRIMBLE_FIX_TYPES |= {6: FixType.FLOAT, 7: FixType.FIXED, 8: FixType.FLOAT, 9: FixType.FIXED}
+_NAMED_BY_A_FIELD = ("PUBX", "PTNL", "PSAT", "PSSN")
+_MOST_FIELDS = 20
 
 
 class Motion(NamedTuple):
@@ -32,16 +45,25 @@ class Motion(NamedTuple):
     course: float | None
 
 
-class Rmc(NamedTuple):
+class Position(NamedTuple):
+    """Radians and metres. The height is NaN if the sentence has none."""
+
     latitude: float
     longitude: float
-    motion: Motion | None
+    fix_type: FixType
+    height: float = math.nan
+    above_sea_level: bool = False  # and not above the ellipsoid
+    satellites: int = 0
+    motion: Motion | None = None
+    sigmas: Vector | None = None  # east, north and up
 
 
 def split_sentence(sentence: bytes) -> tuple[str, list[str]]:
-    """The name without its talker, and the fields, with empty ones for those that old versions lack."""
+    """The name, as "GGA" or "PTNL,AVR", and the fields, with empty ones for those that old versions lack."""
     address, *fields = sentence[1:-3].decode("ascii").split(",")
-    name = "" if address.startswith("P") else address[2:]  # P is proprietary
+    name = address if address.startswith("P") else address[2:]  # P is proprietary, and has no talker
+    if fields and (name in _NAMED_BY_A_FIELD or (name == "PASHR" and fields[0].isalpha())):
+        name += "," + fields.pop(0)
     return name, fields + [""] * (_MOST_FIELDS - len(fields))
 
 
@@ -77,18 +99,67 @@ def read_time_of_day(field: str) -> float:
     return 3600 * hour + 60 * minute + second
 
 
-def read_gga(fields: Sequence[str]) -> Gga | None:
-    fix_type = _FIX_TYPES.get(int(fields[5] or 0))
-    if fix_type is None or not fields[1] or not fields[8]:
+def _height(field: str) -> float:
+    return _number(field, -1e5, 1e5) if field else math.nan
+
+
+def _count(field: str) -> int:
+    return int(_number(field or "0", 0, 255))
+
+
+def _with_separation(fields: Sequence[str], fix_type: FixType | None, separation: str) -> Position | None:
+    """What GGA and GNS share."""
+    if fix_type is None or not fields[1]:
         return None
-    height = _number(fields[8], -1e5, 1e5) + _number(fields[10] or "0", -200, 200)
-    return Gga((*_place(fields[1:5]), height), fix_type, int(_number(fields[6] or "0", 0, 255)))
+    height = _height(fields[8]) + _number(separation or "0", -200, 200)
+    return Position(*_place(fields[1:5]), fix_type, height, not separation, _count(fields[6]))
 
 
-def read_rmc(fields: Sequence[str]) -> Rmc | None:
+def _read_gga(fields: Sequence[str]) -> Position | None:
+    return _with_separation(fields, _FIX_TYPES.get(int(fields[5] or 0)), fields[10])
+
+
+def _read_gns(fields: Sequence[str]) -> Position | None:
+    """It has a mode letter for each constellation."""
+    return _with_separation(fields, next((_MODES[m] for m in _MODES if m in fields[5]), None), fields[9])
+
+
+def _read_ggk(fields: Sequence[str]) -> Position | None:
+    if not (quality := int(fields[6] or 0)):
+        return None
+    height, in_sea_level = _height(fields[9].lstrip("EGHT")), fields[9].startswith("GHT")
+    fix_type = _TRIMBLE_FIX_TYPES.get(quality, FixType.DGNSS)
+    return Position(*_place(fields[2:6]), fix_type, height, in_sea_level, _count(fields[7]))
+
+
+def _read_pubx(fields: Sequence[str]) -> Position | None:
+    if (fix_type := _UBLOX_FIX_TYPES.get(fields[6])) is None:
+        return None
+    level, up = _number(fields[7], 0, 1e9) / math.sqrt(2), _number(fields[8], 0, 1e9)
+    motion = Motion(_number(fields[9], 0, 4000) / 3.6, read_direction(fields[10]))
+    height = math.nan if fields[6].endswith("2") else _height(fields[5])
+    place = _place(fields[1:5])
+    return Position(*place, fix_type, height, False, _count(fields[16]), motion, (level, level, up))
+
+
+def _read_rmc(fields: Sequence[str]) -> Position | None:
     if fields[1] != "A" or fields[11] in _UNMEASURED_MODES:
         return None
-    return Rmc(*_place(fields[2:6]), _motion(fields[6], fields[7]))
+    fix_type = _MODES.get(fields[11], FixType.SINGLE)
+    return Position(*_place(fields[2:6]), fix_type, motion=_motion(fields[6], fields[7]))
+
+
+def _read_gll(fields: Sequence[str]) -> Position | None:
+    if fields[5] != "A" or fields[6] in _UNMEASURED_MODES:
+        return None
+    return Position(*_place(fields[:4]), _MODES.get(fields[6], FixType.SINGLE))
+
+
+# The most telling first.
+POSITIONS: dict[str, Callable[[Sequence[str]], Position | None]] = {
+    "GGA": _read_gga, "GNS": _read_gns, "PTNL,GGK": _read_ggk, "PUBX,00": _read_pubx, "RMC": _read_rmc,
+    "GLL": _read_gll,
+}  # fmt: skip
 
 
 def read_rmc_date(fields: Sequence[str]) -> dt.date | None:

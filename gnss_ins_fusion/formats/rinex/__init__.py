@@ -1,4 +1,4 @@
-"""Read RINEX 2, 3 and 4, plain or gzipped, and write RINEX 3.04."""
+"""Read RINEX 2, 3 and 4, plain or compressed, and write RINEX 3.04."""
 
 from gnss_ins_fusion.formats.rinex.header import file_kind
 from gnss_ins_fusion.formats.rinex.navigation import read_navigation

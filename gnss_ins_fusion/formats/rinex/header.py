@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import math
+import re
 import warnings
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.text import TextFile
 
 MAX_HEADER_LINES = 10_000
+_EARLY_LABEL = re.compile(
+    r"(.{55,59})((?:SYS /|# / TYPES|GLONASS SLOT|APPROX POS|ANTENNA: D|TIME OF F).{8,16})"
+)
 
 
 class Lines:
@@ -75,6 +79,8 @@ class Header:
 
 
 def as_record(lines: Lines, line: str) -> Record:
+    if early := _EARLY_LABEL.fullmatch(line):
+        return Record(lines.number, early[1].ljust(60), early[2])
     return Record(lines.number, line[:60], line[60:].strip())
 
 
@@ -92,16 +98,14 @@ def file_kind(path: Path | str) -> str | None:
             first = next(filter(None, lines), "")
         except InputError:
             return None
-    if "RINEX VERS" not in first[59:]:
+    if "RINEX VERS" not in first[55:]:
         return None
-    return "observation" if first[20] in "OC" else "navigation"  # C for Hatanaka's compact form
+    return "observation" if first[20] in "Oo" else "navigation"
 
 
 def _read_header(lines: Lines) -> Header:
     first = next(filter(None, lines), "")
-    if "CRINEX VERS" in first:
-        raise lines.error("this is Hatanaka-compressed RINEX; expand it with crx2rnx")
-    if not first[60:].startswith("RINEX VERSION"):
+    if "RINEX VERSION" not in first[55:]:
         raise lines.error("not a RINEX file: it does not begin with RINEX VERSION / TYPE", lines.number or 1)
     try:
         version = number(first[:9])

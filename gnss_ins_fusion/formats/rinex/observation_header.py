@@ -1,6 +1,7 @@
 """What the header of a RINEX observation file says about the columns below it."""
 
 import math
+import re
 
 import numpy as np
 
@@ -78,10 +79,9 @@ class Layout:
                 raise ValueError(f"{self._factor:g} is not 1, 10, 100 or 1000")
             self._scales.update({(self._letter, name): self._factor for name in text[10:].split() or [""]})
         elif label == "GLONASS SLOT / FRQ #":
-            for column in range(4, 60, 7):
-                channel = number(text[column + 3 : column + 6])
-                if text[column : column + 3].strip() and -7 <= channel <= 13:
-                    self._channels[parse_satellite(text[column : column + 3])] = int(channel)
+            for name, channel in re.findall(r"(R[ \d]\d) *([-+]?\d+)", text):  # Android's are a column off
+                if -7 <= int(channel) <= 13:
+                    self._channels[parse_satellite(name)] = int(channel)
         elif label == "APPROX POSITION XYZ":
             self._marker_e = _three_numbers(text)
         elif label == "ANTENNA: DELTA H/E/N":
