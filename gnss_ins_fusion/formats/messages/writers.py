@@ -22,6 +22,7 @@ from gnss_ins_fusion.rotations import from_euler
 from gnss_ins_fusion.vectors import ZERO, Array
 
 _SERVICE_GPS = 1
+_STATUS_OF = {FixType.SINGLE: STATUS_FIX, FixType.DGNSS: 1}  # STATUS_SBAS_FIX, as GBAS is taken to mean RTK
 _COVARIANCE_KNOWN = 3
 _YAW_VARIANCE = 0.03  # (rad/s)^2; nominal, so that a yaw rate of zero differs from none
 
@@ -94,7 +95,7 @@ class Writer:
         fix_type: FixType = FixType.SINGLE,
     ) -> Any:
         """A NavSatFix. `place` is latitude, longitude and height."""
-        status = STATUS_FIX if fix_type == FixType.SINGLE else STATUS_GBAS_FIX
+        status = _STATUS_OF.get(fix_type, STATUS_GBAS_FIX)
         message = self._new.NavSatFix(
             header=header,
             status=self._new.NavSatStatus(status=status, service=_SERVICE_GPS),
