@@ -38,5 +38,12 @@ foreach(node fusion_node replay imu_driver baro_driver gnss_driver obd_bridge ub
   install_program(${node} nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 
+# Compile the filter now, and not at its first start in the vehicle.
+option(COMPILE_FILTER "Run 'gnss-ins-fusion compile' after installing" ON)
+if(COMPILE_FILTER)
+  configure_file(resource/compile.cmake.in compile.cmake @ONLY)
+  install(SCRIPT "${PROJECT_BINARY_DIR}/compile.cmake")
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -122,7 +122,8 @@ _build() {
     _say "Building with colcon; the first time takes a few minutes"
     _quietly python3 -m colcon --log-base "$space/log" build --paths "${!states[@]}" \
       --build-base "$space/build" --install-base "$space/install" \
-      --cmake-args "-DPython3_EXECUTABLE=$_env/bin/python3" -DBUILD_TESTING=OFF --no-warn-unused-cli || return
+      --cmake-args "-DPython3_EXECUTABLE=$_env/bin/python3" -DBUILD_TESTING=OFF -DCOMPILE_FILTER=OFF \
+      --no-warn-unused-cli || return
     for path in "${paths[@]}"; do echo "${states[$path]}" >"$space/built-$(basename "$path")"; done
   fi
   [[ $- == *u* ]] && unset_is_error=-u
@@ -132,6 +133,13 @@ _build() {
   set "$unset_is_error"
   # The checkout goes first, so that an edit needs no build and every process shares the compiled kernels.
   export PYTHONPATH=$_root:$PYTHONPATH
+}
+
+# For the scripts: compile the checkout's kernels, which go before those that colcon would compile.
+compile_filter() {
+  [[ -n ${GNSS_INS_FUSION_SKIP_COMPILE:-} ]] && return
+  _say "Compiling the filter, if it has changed"
+  python3 -m gnss_ins_fusion.cli compile
 }
 
 _stay_on_loopback() {

@@ -36,12 +36,12 @@ def short_drive(**changes):
 
 def node_environment(folder):
     """Shares the compiled kernels, and keeps all else that a node caches in `folder`."""
-    kernels = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder() / "kernels")
-    return os.environ | {
-        "NUMBA_CACHE_DIR": kernels,
-        "XDG_CACHE_HOME": str(folder),
-        "ROS_LOG_DIR": str(folder),
-    }
+    kernels, link = cache_folder() / "kernels", folder / "gnss_ins_fusion" / "kernels"
+    if not link.is_symlink() and link != kernels:
+        for parent in (kernels, link.parent):
+            parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(kernels)
+    return os.environ | {"XDG_CACHE_HOME": str(folder), "ROS_LOG_DIR": str(folder)}
 
 
 def messages(drive, start=0.0, end=np.inf):

@@ -12,6 +12,7 @@ import click
 from gnss_ins_fusion import __version__
 from gnss_ins_fusion.cli.batch import batch
 from gnss_ins_fusion.cli.calibrate import calibrate
+from gnss_ins_fusion.cli.compile import compile_filter
 from gnss_ins_fusion.cli.convert import convert
 from gnss_ins_fusion.cli.doctor import doctor
 from gnss_ins_fusion.cli.evaluate import evaluate
@@ -50,5 +51,17 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-for _command in (run, doctor, spp, convert, simulate, evaluate, export, calibrate, experiment, batch):
+for _command in (
+    run,
+    doctor,
+    spp,
+    convert,
+    simulate,
+    evaluate,
+    export,
+    calibrate,
+    experiment,
+    batch,
+    compile_filter,
+):
     main.add_command(_command)

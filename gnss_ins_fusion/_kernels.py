@@ -1,0 +1,118 @@
+"""Compiled kernels, and the files that keep them from one start to the next.
+
+numba's own cache does not serve: it misses changes in the modules that a kernel imports, cannot be read
+where it cannot be written, and loads all of the compiler to use what is compiled already.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, compiler, serialize, sigutils
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
+
+from gnss_ins_fusion.folders import cache_folder
+
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^from gnss_ins_fusion\.([\w.]+) import", re.MULTILINE)
+_NOTICE = (
+    "Compiling the filter, which takes a minute or more. 'gnss-ins-fusion compile' does that ahead of time."
+)
+
+kernels: dict[str, Any] = {}  # all that have been imported, by name
+_compiling_into: list[Path] = []
+
+
+def folders() -> list[Path]:
+    """Where kernels are looked for: the installation's, which `compile` fills, and then the user's."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, "gnss_ins_fusion")]
+    return [_PACKAGE / "__pycache__" / "kernels", cache_folder() / "kernels"]
+
+
+def compile_into(folder: Path) -> None:
+    """One of `folders`, in place of the last. The wait is then no surprise, and is not explained."""
+    _compiling_into[:] = folders()[: folders().index(folder) + 1]
+
+
+def compiled(function: Callable[..., Any], helpers: list[Callable[..., Any]]) -> Any:
+    """`helpers` are the plain functions that it may call. They are taken from the list when needed."""
+    dispatcher = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True)
+    if dispatcher is not function:  # as with NUMBA_DISABLE_JIT
+        dispatcher._cache = _Cache(function, helpers)
+        kernels[name_of(function)] = dispatcher
+    return dispatcher
+
+
+def version_of(function: Callable[..., Any]) -> str:
+    """What the names of a kernel's files begin with, until its source, numba or Python changes."""
+    source = _fingerprint(Path(function.__code__.co_filename))
+    return f"{name_of(function)}-{_digest(source, numba.__version__, sys.implementation.cache_tag)}"
+
+
+class _Cache(caching.NullCache):
+    """One file for each kernel, list of argument types, and processor. A damaged file counts as none."""
+
+    def __init__(self, function: Callable[..., Any], helpers: list[Callable[..., Any]]) -> None:
+        self._function, self._helpers = function, helpers
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for path in self._paths(signature, context):
+            with contextlib.suppress(OSError):
+                content = path.read_bytes()
+                if hashlib.sha256(content[32:]).digest() == content[:32]:
+                    rtsys.initialize(context)
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(content[32:]))
+        if not _compiling_into:
+            _explain_the_wait()
+        while self._helpers:
+            register_jitable(error_model="numpy")(self._helpers.pop())
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # addresses, which hold only in this process
+            return
+        path = self._paths(signature, result.target_context)[-1]
+        draft, content = path.with_name(f"{path.name}.{os.getpid()}"), serialize.dumps(result._reduce())
+        with contextlib.suppress(OSError):  # there may be no place to write
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(content).digest() + content)
+            draft.replace(path)
+
+    def _paths(self, signature: Any, context: Any) -> list[Path]:
+        types, _ = sigutils.normalize_signature(signature)
+        name = f"{version_of(self._function)}-{_digest(*types, context.codegen().magic_tuple())}"
+        return [folder / name for folder in _compiling_into or folders()]
+
+
+@functools.cache
+def _explain_the_wait() -> None:
+    logging.getLogger(__package__).warning(_NOTICE)
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    return f"{function.__module__.removeprefix(f'{__package__}.')}.{function.__qualname__}"
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _fingerprint(path: Path) -> str:
+    """Hash of a source file and of every module of this package that it imports, directly or not."""
+    if not path.is_file():
+        return ""
+    source = path.read_text(encoding="utf-8")
+    imported = (_PACKAGE / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(source))
+    return _digest(source, *map(_fingerprint, imported))

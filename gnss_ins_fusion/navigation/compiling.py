@@ -1,0 +1,122 @@
+"""Compile every kernel ahead of the first start, on all cores.
+
+A kernel is compiled for the types of its arguments. `warm_up` is first run as plain Python, which takes
+a moment and tells those types, so that the kernels can then be compiled side by side.
+"""
+
+import contextlib
+import multiprocessing
+import os
+import pkgutil
+import shutil
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gnss_ins_fusion
+from gnss_ins_fusion import _jit
+from gnss_ins_fusion.errors import InputError
+from gnss_ins_fusion.navigation.warm_up import warm_up
+
+_LAYERS = ("gnss", "filter", "aids", "navigation")  # those that hold kernels
+
+
+class Compiled(NamedTuple):
+    folder: Path
+    is_shared: bool  # with all users of this installation
+    kernels: int
+    new: int
+    removed: int  # files and folders of other versions
+
+
+def compile_kernels(jobs: int) -> Compiled:
+    """Into the installation if that can be written, and else into the user's cache. Raises `InputError`."""
+    try:
+        from gnss_ins_fusion import _kernels
+    except ImportError as error:
+        raise InputError(f"numba cannot be used ({error}); install it with: pip install numba") from None
+    places = _kernels.folders()
+    if (folder := next(filter(_can_write, places), None)) is None:
+        raise InputError(f"{places[-1]} cannot be written: set NUMBA_CACHE_DIR to a folder that can")
+    _kernels.compile_into(folder)
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as rehearsal:
+        calls = rehearsal.submit(_rehearse)
+        import_kernels()
+        _jit.start()
+        current = {_kernels.version_of(kernel.py_func) for kernel in _kernels.kernels.values()}
+        removed = sum(_remove_all_but(current, place) for place in places)
+        if folder != places[-1]:
+            _move_all(places[-1], folder)
+        known = set(folder.iterdir())
+    with multiprocessing.get_context("fork").Pool(jobs) as pool:
+        pool.starmap(_compile, calls.result(), chunksize=1)
+    warm_up()  # for a call whose types differ from those in plain Python
+    return Compiled(folder, folder != places[-1], len(current), len(set(folder.iterdir()) - known), removed)
+
+
+def import_kernels() -> None:
+    for layer in _LAYERS:
+        package = import_module(f"{gnss_ins_fusion.__name__}.{layer}")
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)
+
+
+def _rehearse() -> list[tuple[str, tuple[Any, ...]]]:
+    """The kernels that Python calls, with the types of their arguments; the largest kernels come first."""
+    from numba import typeof
+
+    from gnss_ins_fusion._kernels import name_of
+
+    sizes: dict[tuple[str, tuple[Any, ...]], int] = {}
+    running: list[str] = []
+
+    def watched(function: Callable[..., Any], _: Any) -> Callable[..., Any]:
+        def call(*arguments: Any, **named: Any) -> Any:
+            if not running and not named and len(arguments) == function.__code__.co_argcount:
+                sizes[name_of(function), tuple(map(typeof, arguments))] = len(function.__code__.co_code)
+            running.append(function.__name__)
+            try:
+                return function(*arguments, **named)
+            finally:
+                running.pop()
+
+        return call
+
+    _jit.start(watched)
+    warm_up()
+    return sorted(sizes, key=sizes.__getitem__, reverse=True)
+
+
+def _compile(name: str, types: tuple[Any, ...]) -> None:
+    from gnss_ins_fusion._kernels import kernels
+
+    kernels[name].compile(types)
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _remove_all_but(versions: set[str], folder: Path) -> int:
+    stale = [path for path in folder.glob("*") if path.name.rpartition("-")[0] not in versions]
+    for path in stale:
+        with contextlib.suppress(OSError):  # as in an installation that is not ours
+            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+    return sum(not os.path.lexists(path) for path in stale)
+
+
+def _move_all(source: Path, target: Path) -> None:
+    """What earlier starts have compiled need not be compiled again."""
+    for path in source.glob("*"):
+        with contextlib.suppress(OSError):
+            shutil.copyfile(path, target / path.name)
+            path.unlink()
