@@ -15,6 +15,7 @@ from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.cli.processing_options import EXPORTS
 from gnss_ins_fusion.formats.exports import WRITERS
+from gnss_ins_fusion.formats.fixes import geoid
 from gnss_ins_fusion.formats.pos import read_pos
 from gnss_ins_fusion.formats.routes import read_route
 from gnss_ins_fusion.formats.saved import Saved, read_saved, write_saved
@@ -150,16 +151,18 @@ def test_the_commands_offer_every_export():
     assert tuple(WRITERS) == EXPORTS
 
 
-def test_the_exports_hold_the_trajectory(done):
+def test_the_exports_hold_the_trajectory(done, need):
+    need(geoid.separation(0.0, 0.0) is not None, "Debian's proj-data")
     out, track = done[0] / "out", read_track(done[0] / "out/trajectory.csv")
     places = np.column_stack([track.latitude, track.longitude, track.height])
     lon, lat, height = np.transpose(
         json.loads((out / "trajectory.geojson").read_text())["geometry"]["coordinates"]
     )
     pos = read_track(out / "trajectory.pos")
+    sea_level = np.outer(geoid.separation(track.latitude, track.longitude), (0, 0, 1))
     for found in (
-        read_route(out / "trajectory.kml"),
-        read_route(out / "trajectory.gpx"),
+        read_route(out / "trajectory.kml") + sea_level,
+        read_route(out / "trajectory.gpx") + sea_level,
         np.column_stack([np.radians(lat), np.radians(lon), height]),
         np.column_stack([pos.latitude, pos.longitude, pos.height]),
     ):
