@@ -17,9 +17,9 @@ from gnss_ins_fusion import FixType, GnssFix, Navigator, Observations, Settings,
 from gnss_ins_fusion.analysis.metrics import Metrics, compare
 from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.earth import enu_axes_at
-from gnss_ins_fusion.formats.drive import open_drive
 from gnss_ins_fusion.formats.events import Event, ImuBlock, merge, timed
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.opening import open_drive
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.navigation.smoother import Scout, Smoother
 from gnss_ins_fusion.simulation.drive import simulate

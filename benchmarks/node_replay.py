@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 
 from gnss_ins_fusion.analysis.metrics import compare
-from gnss_ins_fusion.formats.trajectory import read_track
+from gnss_ins_fusion.formats.results.trajectory import read_track
 from gnss_ins_fusion.nodes.recording import record_replay
 
 LIMIT = 0.1  # m RMS

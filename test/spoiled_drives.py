@@ -6,7 +6,7 @@ import math
 import numpy as np
 from drive_events import by_kind
 
-from gnss_ins_fusion.formats.drive import Drive, Stream
+from gnss_ins_fusion.formats.drives.drive import Drive, Stream
 from gnss_ins_fusion.formats.events import timed, timed_broadcasts
 from gnss_ins_fusion.rotations import from_euler
 

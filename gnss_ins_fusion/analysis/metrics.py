@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gnss_ins_fusion.earth import enu_axes, geodetic_to_ecef
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.vectors import Array
 
 MAX_ROW_GAP = 0.25  # s

@@ -18,11 +18,12 @@ from gnss_ins_fusion.analysis.thinning import rows_around, thinned_track
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Solution, Status
 from gnss_ins_fusion.formats.atomic import atomic_write, staged
-from gnss_ins_fusion.formats.drive import Drive, open_drive
-from gnss_ins_fusion.formats.exports import WRITERS
+from gnss_ins_fusion.formats.drives.drive import Drive
 from gnss_ins_fusion.formats.libraries import library
+from gnss_ins_fusion.formats.opening import open_drive
+from gnss_ins_fusion.formats.results.exports import WRITERS
+from gnss_ins_fusion.formats.results.trajectory import Track, read_track_parts, write_trajectories
 from gnss_ins_fusion.formats.saved import read_saved, write_saved
-from gnss_ins_fusion.formats.trajectory import Track, read_track_parts, write_trajectories
 from gnss_ins_fusion.navigation.calibration import Calibration
 from gnss_ins_fusion.navigation.navigator import Navigator
 from gnss_ins_fusion.navigation.smoother import Scout, Smoother

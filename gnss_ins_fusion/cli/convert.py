@@ -20,9 +20,9 @@ def convert(drive_path: Path, out: Path, topics: tuple[str, ...]) -> None:
     OUT is a bag if its name ends in .mcap, and else a drive folder. Nothing is ever overwritten.
     """
     from gnss_ins_fusion.formats.atomic import staged
-    from gnss_ins_fusion.formats.drive import BAG_FILE, open_drive
-    from gnss_ins_fusion.formats.folder_writer import write_drive_files
+    from gnss_ins_fusion.formats.drives.folder_writer import write_drive_files
     from gnss_ins_fusion.formats.libraries import library
+    from gnss_ins_fusion.formats.opening import BAG_FILE, open_drive
 
     to_bag = out.suffix.lower() == ".mcap"
     if not to_bag and BAG_FILE.fullmatch(out.name):

@@ -23,7 +23,7 @@ def doctor(
     """
     from gnss_ins_fusion.analysis.doctor import examine, findings
     from gnss_ins_fusion.formats.config import load_settings
-    from gnss_ins_fusion.formats.drive import open_drive
+    from gnss_ins_fusion.formats.opening import open_drive
 
     settings = load_settings(config, assignments)
     with progress_bar("Examining") as advance:

@@ -57,8 +57,8 @@ def evaluate(
     from gnss_ins_fusion.analysis.journal import Journal
     from gnss_ins_fusion.analysis.metrics import MAX_ROW_GAP, errors
     from gnss_ins_fusion.analysis.report import write_report
-    from gnss_ins_fusion.formats.drive import open_drive
-    from gnss_ins_fusion.formats.trajectory import read_track
+    from gnss_ins_fusion.formats.opening import open_drive
+    from gnss_ins_fusion.formats.results.trajectory import read_track
     from gnss_ins_fusion.gnss.ephemeris import nearest_time
 
     track, truth, journal = read_track(trajectory), read_track(reference), Journal()

@@ -26,8 +26,8 @@ def export(trajectory: Path, out: Path, origin: tuple[float, float, float] | Non
     or .pos.
     """
     from gnss_ins_fusion.formats.atomic import atomic_write
-    from gnss_ins_fusion.formats.exports import WRITERS, write_tum
-    from gnss_ins_fusion.formats.trajectory import read_track_parts
+    from gnss_ins_fusion.formats.results.exports import WRITERS, write_tum
+    from gnss_ins_fusion.formats.results.trajectory import read_track_parts
 
     kind = out.suffix[1:].lower()
     if kind not in EXPORTS:

@@ -33,7 +33,7 @@ def spp(source: Path, navigation: tuple[Path, ...], out: Path) -> None:
     is a RINEX navigation file or another log; a log with its own ephemerides needs none. Any may be packed.
     """
     from gnss_ins_fusion.formats.atomic import atomic_write
-    from gnss_ins_fusion.formats.pos import write_pos
+    from gnss_ins_fusion.formats.tables.pos import write_pos
 
     if out.exists() and any(path.exists() and path.samefile(out) for path in (source, *navigation)):
         raise InputError(f"{out}: is also an input; choose another name for --out")

@@ -17,7 +17,7 @@ from gnss_ins_fusion.analysis.metrics import Metrics, compare
 from gnss_ins_fusion.devices.host_clock import system_lead
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.atomic import atomic_write
-from gnss_ins_fusion.formats.trajectory import Track, write_truth
+from gnss_ins_fusion.formats.results.trajectory import Track, write_truth
 from gnss_ins_fusion.nodes import topics
 from gnss_ins_fusion.nodes.car import plan_car
 from gnss_ins_fusion.nodes.launching import NodePlan

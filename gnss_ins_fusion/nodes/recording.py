@@ -16,7 +16,7 @@ from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor
 
 from gnss_ins_fusion.formats.messages.stamps import time_of
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.nodes import topics
 from gnss_ins_fusion.nodes.launching import PACKAGE, NodePlan, plan_replay
 

@@ -13,10 +13,11 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.drive import ImuBlock, open_drive
+from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.formats.messages import names
 from gnss_ins_fusion.formats.messages.raw_gnss import CurrentBroadcasts
 from gnss_ins_fusion.formats.messages.stamps import EARLIEST, LATEST
+from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.nodes import sensors, topics
 from gnss_ins_fusion.nodes.conversion import write

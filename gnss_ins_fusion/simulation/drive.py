@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gnss_ins_fusion.formats.events import Event, merge, timed, timed_broadcasts
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.simulation import sensors
 from gnss_ins_fusion.simulation.constellations import Constellations

@@ -7,8 +7,8 @@ import yaml
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.atomic import atomic_write, staged
+from gnss_ins_fusion.formats.drives.folder_writer import write_drive_files
 from gnss_ins_fusion.formats.events import Event, ImuBlock
-from gnss_ins_fusion.formats.folder_writer import write_drive_files
 from gnss_ins_fusion.simulation.drive import SimulatedDrive
 
 _MARK = "# The mounting of a simulated drive, for --config.\n"

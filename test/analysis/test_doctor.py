@@ -15,8 +15,9 @@ from gnss_ins_fusion.analysis.doctor import Doctor, examine
 from gnss_ins_fusion.cli.main import main
 from gnss_ins_fusion.earth import enu_axes_at
 from gnss_ins_fusion.formats.config import load_settings
-from gnss_ins_fusion.formats.drive import ImuBlock, open_drive
-from gnss_ins_fusion.formats.folder_writer import write_drive_files
+from gnss_ins_fusion.formats.drives.folder_writer import write_drive_files
+from gnss_ins_fusion.formats.events import ImuBlock
+from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.measurements import GnssFix, Pressure, Speed
 from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.manoeuvres import TOWN, accelerate, cruise, stand

@@ -8,7 +8,7 @@ from short_drive import command, refusal, short_drive
 
 from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.analysis.thinning import Thinned, rows_around, thinned_track
-from gnss_ins_fusion.formats.trajectory import Track, read_track, write_truth
+from gnss_ins_fusion.formats.results.trajectory import Track, read_track, write_truth
 from gnss_ins_fusion.gps_time import WEEK
 
 METRE = 1 / 6378137  # along the equator

@@ -13,7 +13,7 @@ from short_drive import command, short_drive
 from gnss_ins_fusion.analysis.journal import Journal
 from gnss_ins_fusion.analysis.report import write_report
 from gnss_ins_fusion.estimates import AidStatus, Phase, Record, SatelliteStatus, Verdict
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.simulation.scenario import RawModel
 

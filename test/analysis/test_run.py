@@ -14,12 +14,12 @@ from short_drive import command, contents, refusal, short_drive
 from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.cli.processing_options import EXPORTS
-from gnss_ins_fusion.formats.exports import WRITERS
 from gnss_ins_fusion.formats.fixes import geoid
-from gnss_ins_fusion.formats.pos import read_pos
+from gnss_ins_fusion.formats.results.exports import WRITERS
+from gnss_ins_fusion.formats.results.trajectory import read_track
 from gnss_ins_fusion.formats.routes import read_route
 from gnss_ins_fusion.formats.saved import Saved, read_saved, write_saved
-from gnss_ins_fusion.formats.trajectory import read_track
+from gnss_ins_fusion.formats.tables.pos import read_pos
 
 COLUMNS = (
     "gps_week,gps_tow,lat,lon,height,ve,vn,vu,roll,pitch,heading,sigma_e,sigma_n,sigma_u,sigma_heading,hpl"

@@ -8,8 +8,8 @@ from drive_events import short_drive
 from gnss_ins_fusion.cli.main import main
 from gnss_ins_fusion.earth import geodetic_to_ecef
 from gnss_ins_fusion.formats.bags.writing import write_bag
-from gnss_ins_fusion.formats.folder_writer import write_drive_files
-from gnss_ins_fusion.formats.trajectory import read_track
+from gnss_ins_fusion.formats.drives.folder_writer import write_drive_files
+from gnss_ins_fusion.formats.results.trajectory import read_track
 from gnss_ins_fusion.gps_time import from_unix, to_unix
 from gnss_ins_fusion.simulation.drive import simulate
 

@@ -8,8 +8,8 @@ from sky_scene import NOON, PLACE, constellation, observe
 from gnss_ins_fusion.cli.spp import spp
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats import rinex
-from gnss_ins_fusion.formats.pos import read_pos
 from gnss_ins_fusion.formats.receiver.files import ReceiverFile
+from gnss_ins_fusion.formats.tables.pos import read_pos
 from gnss_ins_fusion.measurements import GnssFix
 
 

@@ -18,11 +18,11 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.bags.types import known_types
 from gnss_ins_fusion.formats.bags.writing import track_bag, write_bag
-from gnss_ins_fusion.formats.drive import open_drive
 from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.formats.messages import ublox
 from gnss_ins_fusion.formats.messages.raw_gnss import content
 from gnss_ins_fusion.formats.messages.stamps import time_of
+from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.formats.receiver.decoder import Decoder
 from gnss_ins_fusion.formats.receiver.framing import Framer
 from gnss_ins_fusion.measurements import Pressure

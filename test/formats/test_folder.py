@@ -7,8 +7,8 @@ import pytest
 from drive_events import by_kind, short_drive, stamps
 
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.drive import open_drive
-from gnss_ins_fusion.formats.folder_writer import write_drive_files
+from gnss_ins_fusion.formats.drives.folder_writer import write_drive_files
+from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.formats.receiver.decoder import Decoder
 from gnss_ins_fusion.formats.receiver.framing import Frame, Protocol
 from gnss_ins_fusion.settings import Settings

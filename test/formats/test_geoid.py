@@ -8,9 +8,9 @@ import pytest
 from receiver_frames import NOW, decode, sentence
 
 from gnss_ins_fusion.earth import ecef_to_geodetic
-from gnss_ins_fusion.formats.exports import write_gpx, write_kml
 from gnss_ins_fusion.formats.fixes import geoid
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.exports import write_gpx, write_kml
+from gnss_ins_fusion.formats.results.trajectory import Track
 
 KRAKOW = sentence("GPGGA,015942.00,5002.457296,N,01958.828604,E,1,20,0.4,246.0,M,,M,,")
 TRACK = Track(*np.array([[NOW, *np.radians([50.040955, 19.980477]), 285.6]]).T)

@@ -13,7 +13,7 @@ from receiver_frames import fingerprint
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats import rinex
-from gnss_ins_fusion.formats.pos import read_pos
+from gnss_ins_fusion.formats.tables.pos import read_pos
 
 
 def compress(data):

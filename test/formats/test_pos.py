@@ -9,7 +9,7 @@ from sky_scene import NOON, constellation, observe
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats import rinex
-from gnss_ins_fusion.formats.pos import read_pos, write_pos
+from gnss_ins_fusion.formats.tables.pos import read_pos, write_pos
 from gnss_ins_fusion.gps_time import from_week
 from gnss_ins_fusion.measurements import FixType, GnssFix
 

@@ -10,7 +10,7 @@ from drive_events import by_kind, short_drive
 from gnss_ins_fusion import FixType, Settings
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes_at
 from gnss_ins_fusion.formats.bags.types import _constructor
-from gnss_ins_fusion.formats.drive import open_drive
+from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.rotations import wrap
 

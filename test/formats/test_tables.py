@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats import columns, rows
-from gnss_ins_fusion.formats.tables import Table
+from gnss_ins_fusion.formats.tables import columns, rows
+from gnss_ins_fusion.formats.tables.table import Table
 from gnss_ins_fusion.gps_time import from_week
 
 START = from_week(2314, 466218)  # 2024-05-17 09:30:00 UTC

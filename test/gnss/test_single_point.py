@@ -6,7 +6,7 @@ from sky_scene import NOON, PLACE, altered, constellation, observe, sky_of
 
 from gnss_ins_fusion.earth import enu_axes_at, geodetic_to_ecef
 from gnss_ins_fusion.formats import rinex
-from gnss_ins_fusion.formats.trajectory import read_track
+from gnss_ins_fusion.formats.results.trajectory import read_track
 from gnss_ins_fusion.gnss import noise
 from gnss_ins_fusion.gnss.mixture_fit import fit_mixture
 from gnss_ins_fusion.gnss.signals import SPEED_OF_LIGHT

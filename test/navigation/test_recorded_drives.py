@@ -12,10 +12,10 @@ from gnss_ins_fusion import GnssFix, Navigator, Observations
 from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.earth import geodetic_to_ecef, normal_gravity
-from gnss_ins_fusion.formats.drive import open_drive
 from gnss_ins_fusion.formats.events import ImuBlock, merge, timed, timed_broadcasts
+from gnss_ins_fusion.formats.opening import open_drive
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.formats.rinex import read_navigation, read_observations
-from gnss_ins_fusion.formats.trajectory import Track
 
 
 def track_of(events, values):

@@ -16,7 +16,7 @@ from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.formats.messages.frames import MapFrame, Pose
 from gnss_ins_fusion.formats.messages.stamps import time_of
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.nodes import topics
 from gnss_ins_fusion.nodes.diagnostics import OK
 from gnss_ins_fusion.simulation.scenario import FalseFixes, FixModel

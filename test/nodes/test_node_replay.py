@@ -7,7 +7,7 @@ import pytest
 from node_rig import PATIENCE, node_environment, short_drive
 
 from gnss_ins_fusion.analysis.metrics import compare
-from gnss_ins_fusion.formats.trajectory import read_track
+from gnss_ins_fusion.formats.results.trajectory import read_track
 from gnss_ins_fusion.nodes.launching import NodePlan
 from gnss_ins_fusion.nodes.recording import record_replay, started
 from gnss_ins_fusion.simulation.folder import write_folder

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 from short_drive import command, refusal
 
-from gnss_ins_fusion.formats.exports import local
+from gnss_ins_fusion.formats.results.exports import local
+from gnss_ins_fusion.formats.results.trajectory import Track, read_track
 from gnss_ins_fusion.formats.routes import read_route
-from gnss_ins_fusion.formats.trajectory import Track, read_track
 from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.planning import along
 from gnss_ins_fusion.simulation.scenario import Scenario

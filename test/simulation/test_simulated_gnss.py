@@ -9,9 +9,9 @@ import pytest
 from short_drive import SHORT, command, refusal, short_drive
 
 from gnss_ins_fusion.analysis.metrics import errors
-from gnss_ins_fusion.formats.pos import read_pos
+from gnss_ins_fusion.formats.results.trajectory import read_track
 from gnss_ins_fusion.formats.rinex import read_navigation, read_observations, write_navigation
-from gnss_ins_fusion.formats.trajectory import read_track
+from gnss_ins_fusion.formats.tables.pos import read_pos
 from gnss_ins_fusion.gnss.signals import SPEED_OF_LIGHT, System
 from gnss_ins_fusion.gps_time import from_week
 from gnss_ins_fusion.measurements import FixType

@@ -11,11 +11,11 @@ import numpy as np
 
 from gnss_ins_fusion.earth import STANDARD_GRAVITY
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats import columns
-from gnss_ins_fusion.formats.drive import BAG_FILE, open_drive
 from gnss_ins_fusion.formats.events import ImuBlock
+from gnss_ins_fusion.formats.opening import BAG_FILE, open_drive
 from gnss_ins_fusion.formats.packing import unpacked_name
-from gnss_ins_fusion.formats.tables import Table
+from gnss_ins_fusion.formats.tables import columns
+from gnss_ins_fusion.formats.tables.table import Table
 from gnss_ins_fusion.vectors import Array
 
 MAX_ROWS = 3_000_000  # after averaging

@@ -13,7 +13,8 @@ from gnss_ins_fusion.analysis.doctor.findings import Finding, Findings
 from gnss_ins_fusion.analysis.doctor.history import History
 from gnss_ins_fusion.analysis.doctor.motion import check_motion
 from gnss_ins_fusion.analysis.doctor.signals import STEP
-from gnss_ins_fusion.formats.drive import Drive, ImuBlock
+from gnss_ins_fusion.formats.drives.drive import Drive
+from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.single_point import single_point

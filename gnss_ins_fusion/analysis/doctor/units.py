@@ -7,7 +7,7 @@ import numpy as np
 from gnss_ins_fusion.analysis.doctor.findings import Findings
 from gnss_ins_fusion.analysis.doctor.signals import Track
 from gnss_ins_fusion.earth import STANDARD_GRAVITY
-from gnss_ins_fusion.formats import columns
+from gnss_ins_fusion.formats.tables import columns
 from gnss_ins_fusion.vectors import Array
 
 _TOLERANCE = 0.2  # of a scale; the filter learns small errors

@@ -8,7 +8,7 @@ import numpy as np
 from gnss_ins_fusion.analysis.experiments import methods
 from gnss_ins_fusion.analysis.experiments.results import Claim, Result, Runner, Table, panels, shade
 from gnss_ins_fusion.analysis.experiments.textbook import textbook
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.gnss.signals import System
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.simulation import scenario as models

@@ -11,7 +11,7 @@ from gnss_ins_fusion.analysis.experiments.results import Claim, Result, Runner, 
 from gnss_ins_fusion.analysis.experiments.textbook import textbook
 from gnss_ins_fusion.earth import enu_axes_at
 from gnss_ins_fusion.formats.events import Event
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.measurements import FixType, GnssFix
 from gnss_ins_fusion.simulation import scenario as models
 from gnss_ins_fusion.simulation.drive import simulate

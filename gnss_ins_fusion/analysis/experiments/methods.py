@@ -11,7 +11,7 @@ import numpy as np
 from gnss_ins_fusion.analysis.metrics import errors
 from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.formats.events import Event
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.single_point import single_point

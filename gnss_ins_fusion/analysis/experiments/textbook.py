@@ -6,7 +6,7 @@ import numpy as np
 
 from gnss_ins_fusion.earth import EARTH_RATE, ecef_to_geodetic, enu_axes, normal_gravity
 from gnss_ins_fusion.formats.events import Event, ImuBlock
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.rotations import from_rotation_vector
 from gnss_ins_fusion.simulation.drive import SimulatedDrive

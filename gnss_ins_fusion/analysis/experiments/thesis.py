@@ -13,9 +13,9 @@ from gnss_ins_fusion.analysis.experiments import methods
 from gnss_ins_fusion.analysis.experiments.results import COLOURS, Claim, Result, Runner, Table, panels
 from gnss_ins_fusion.analysis.metrics import Errors, Metrics, Span, errors
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.drive import open_drive
 from gnss_ins_fusion.formats.events import Event, ImuBlock, kind_of
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.opening import open_drive
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.measurements import GnssFix
 
 _WARM_UP, _FIRST_OUTAGE, _OUTAGE, _OUTAGE_PERIOD = 60.0, 300.0, 60.0, 150.0  # s

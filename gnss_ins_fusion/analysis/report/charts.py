@@ -9,7 +9,7 @@ import numpy as np
 from gnss_ins_fusion.analysis.journal import AidSample, Journal
 from gnss_ins_fusion.analysis.metrics import Errors
 from gnss_ins_fusion.estimates import Verdict
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 
 MAX_POINTS = 6000  # of a line
 _DEGREES = 180 / math.pi

@@ -21,8 +21,8 @@ from gnss_ins_fusion.analysis.thinning import thinned_track
 from gnss_ins_fusion.earth import ecef_to_geodetic
 from gnss_ins_fusion.estimates import Status, Verdict
 from gnss_ins_fusion.formats.atomic import atomic_write
-from gnss_ins_fusion.formats.exports import local
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.exports import local
+from gnss_ins_fusion.formats.results.trajectory import Track
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("view.js", "charts.js", "map.js", "sky.js")

@@ -19,16 +19,16 @@ from gnss_ins_fusion.earth import ecef_to_geodetic
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.bags import roles, storage
 from gnss_ins_fusion.formats.bags.types import deserialiser
-from gnss_ins_fusion.formats.drive import Drive, Stream
+from gnss_ins_fusion.formats.drives.drive import Drive, Stream
 from gnss_ins_fusion.formats.events import Timed, in_order, timed
 from gnss_ins_fusion.formats.messages import poses, raw_gnss, readers
 from gnss_ins_fusion.formats.messages.gps_fix import read_gps_fix
 from gnss_ins_fusion.formats.messages.mounting import Mounting
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.formats.messages.ublox import UbloxReader
-from gnss_ins_fusion.formats.rows import in_time_order
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.formats.spool import Spool
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.tables.rows import in_time_order
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 

@@ -24,7 +24,7 @@ from gnss_ins_fusion.formats.messages.frames import MapFrame, Pose
 from gnss_ins_fusion.formats.messages.raw_gnss import CurrentBroadcasts
 from gnss_ins_fusion.formats.messages.stamps import EARLIEST, LATEST, split_time
 from gnss_ins_fusion.formats.messages.writers import Writer
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.measurements import Heading
 from gnss_ins_fusion.settings import Settings

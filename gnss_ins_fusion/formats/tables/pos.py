@@ -12,7 +12,7 @@ import numpy as np
 
 from gnss_ins_fusion import __version__
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes, enu_axes_at, geodetic_to_ecef
-from gnss_ins_fusion.formats.rows import from_gps_calendar, from_unix, in_time_order, parse_number
+from gnss_ins_fusion.formats.tables.rows import from_gps_calendar, from_unix, in_time_order, parse_number
 from gnss_ins_fusion.formats.text import Lines, TextFile, quoted
 from gnss_ins_fusion.gps_time import WEEK, to_week
 from gnss_ins_fusion.measurements import FixType, GnssFix

@@ -10,8 +10,8 @@ import numpy as np
 from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.earth import enu_axes, geodetic_to_ecef
 from gnss_ins_fusion.formats.fixes import geoid
-from gnss_ins_fusion.formats.pos import write_pos
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
+from gnss_ins_fusion.formats.tables.pos import write_pos
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.vectors import Array, Vector
 

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats import columns
 from gnss_ins_fusion.formats.config import load_settings
-from gnss_ins_fusion.formats.drive import GNSS_FILES, Drive, Stream
+from gnss_ins_fusion.formats.drives.drive import Drive, Stream
 from gnss_ins_fusion.formats.events import timed
 from gnss_ins_fusion.formats.packing import SUFFIX, unpacked_name
-from gnss_ins_fusion.formats.pos import holds_nmea, read_pos
-from gnss_ins_fusion.formats.tables import Table
-from gnss_ins_fusion.formats.trajectory import Track, read_track, read_track_parts
+from gnss_ins_fusion.formats.results.trajectory import Track, read_track, read_track_parts
+from gnss_ins_fusion.formats.tables import columns
+from gnss_ins_fusion.formats.tables.pos import holds_nmea, read_pos
+from gnss_ins_fusion.formats.tables.table import Table
 from gnss_ins_fusion.measurements import Heading, MagneticField, Pressure, Speed
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 
+GNSS_FILES = ("gnss.pos", "gnss.ubx", "gnss.nmea", "rover.obs")
 MOUNTING_FILE = "mounting.yaml"
 _MOUNTING_KEYS = ("imu.position", "imu.rotation_deg", "gnss.antenna_position")
 _TABLES: dict[str, tuple[tuple[columns.Column, ...], Callable[..., Any]]] = {
@@ -90,7 +91,7 @@ class Folder(Drive):
             yield Stream(timed(read_pos(pos)), str(pos))
         if not (ubx or nmea or (rover and not (pos and prefer_fixes))):
             return
-        from gnss_ins_fusion.formats import gnss_logs  # slow to import
+        from gnss_ins_fusion.formats.drives import gnss_logs  # slow to import
 
         fixes = pos or (ubx if ubx and gnss_logs.has_fixes(ubx, near) else nmea)
         wanted = set() if self._find("heading.csv") else {"heading"}

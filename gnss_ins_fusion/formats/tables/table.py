@@ -11,10 +11,10 @@ from typing import TextIO
 import numpy as np
 
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.columns import Column, Title, plain
-from gnss_ins_fusion.formats.rows import in_time_order, is_cut_short, parse_number
+from gnss_ins_fusion.formats.tables.columns import Column, Title, plain
+from gnss_ins_fusion.formats.tables.rows import in_time_order, is_cut_short, parse_number
+from gnss_ins_fusion.formats.tables.time_columns import TIME_FORMS, Clock
 from gnss_ins_fusion.formats.text import Lines, TextFile, quoted
-from gnss_ins_fusion.formats.time_columns import TIME_FORMS, Clock
 from gnss_ins_fusion.gps_time import WEEK
 from gnss_ins_fusion.vectors import Array
 

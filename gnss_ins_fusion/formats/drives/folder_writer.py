@@ -12,12 +12,12 @@ import numpy as np
 
 from gnss_ins_fusion.formats import rinex
 from gnss_ins_fusion.formats.atomic import atomic_write
+from gnss_ins_fusion.formats.drives.folder import MOUNTING_FILE
 from gnss_ins_fusion.formats.events import Event, ImuBlock, kind_of
-from gnss_ins_fusion.formats.folder import MOUNTING_FILE
-from gnss_ins_fusion.formats.pos import write_pos
+from gnss_ins_fusion.formats.results.trajectory import Track, write_truth
 from gnss_ins_fusion.formats.spool import Spool
-from gnss_ins_fusion.formats.tables import write_rows
-from gnss_ins_fusion.formats.trajectory import Track, write_truth
+from gnss_ins_fusion.formats.tables.pos import write_pos
+from gnss_ins_fusion.formats.tables.table import write_rows
 
 _BATCH = 5000
 

@@ -4,61 +4,23 @@ import abc
 import heapq
 import itertools
 import math
-import os
-import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from operator import itemgetter
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gnss_ins_fusion import gps_time
-from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.events import Event, ImuBlock, Timed, merge
-from gnss_ins_fusion.formats.libraries import library
 from gnss_ins_fusion.formats.messages.epochs import EpochMerger
-from gnss_ins_fusion.formats.trajectory import Track
+from gnss_ins_fusion.formats.results.trajectory import Track
 from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 
-__all__ = ["Drive", "ImuBlock", "open_drive"]
-
-GNSS_FILES = ("gnss.pos", "gnss.ubx", "gnss.nmea", "rover.obs")
-BAG_FILE = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
 _DEFAULTS = Settings().as_dict()
 _CLOCK_KEYS = [key for key in _DEFAULTS if key.endswith((".time_offset", ".clock_drift_ppm"))]
-
-
-def open_drive(path: Path | str, topics: Iterable[str] = ()) -> "Drive":
-    """Find a drive's files or topics. They are read, and checked, only when its events are consumed.
-
-    `topics` are choices for a bag, such as ``imu=/imu/data``.
-    """
-    path, topics = Path(path), list(topics)
-    try:
-        names = sorted(name for name in os.listdir(path) if not name.startswith("."))
-        has_imu_table = any(name.lower().startswith("imu.csv") for name in names)
-        parts = [] if has_imu_table else [path / name for name in names if BAG_FILE.fullmatch(name)]
-    except NotADirectoryError:
-        if not BAG_FILE.fullmatch(path.name):
-            wanted = "a drive's folder, which holds imu.csv, or a bag (.mcap, .db3, .bag, or their folder)"
-            raise InputError(f"{path}: is not a drive; give {wanted}") from None
-        parts = [path]
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    if parts:
-        library("rosbags", f"{path}: reading a bag")
-        from gnss_ins_fusion.formats.bags.reading import Bag
-
-        return Bag(path, parts, topics)
-    if topics:
-        raise InputError(f"{path}: is not a bag, so there is no topic to choose")
-    from gnss_ins_fusion.formats.folder import Folder
-
-    return Folder(path, names)
 
 
 class Stream(NamedTuple):

@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from gnss_ins_fusion.formats.columns import DURATION, Column
-from gnss_ins_fusion.formats.rows import counts_from_zero, from_gps_calendar, from_unix
+from gnss_ins_fusion.formats.tables.columns import DURATION, Column
+from gnss_ins_fusion.formats.tables.rows import counts_from_zero, from_gps_calendar, from_unix
 from gnss_ins_fusion.gps_time import WEEK
 from gnss_ins_fusion.vectors import Array
 

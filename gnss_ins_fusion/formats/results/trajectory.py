@@ -12,10 +12,10 @@ import numpy as np
 from gnss_ins_fusion.earth import ecef_to_geodetic
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Solution
-from gnss_ins_fusion.formats.columns import ANGLE, LENGTH, SPEED, TRACK, Column
 from gnss_ins_fusion.formats.packing import unpacked_name
-from gnss_ins_fusion.formats.pos import read_pos
-from gnss_ins_fusion.formats.tables import Table, write_rows
+from gnss_ins_fusion.formats.tables.columns import ANGLE, LENGTH, SPEED, TRACK, Column
+from gnss_ins_fusion.formats.tables.pos import read_pos
+from gnss_ins_fusion.formats.tables.table import Table, write_rows
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.vectors import Array
 

@@ -1,0 +1,1 @@
+"""Trajectories: our own files, and the exports for other tools."""

@@ -1,0 +1,1 @@
+"""Text tables of timed numbers: CSV files and RTKLIB solutions."""
