@@ -1,1 +1,1 @@
-"""What is done with whole drives: fusing, scoring, reports, calibration and experiments."""
+"""What is learned from whole drives: scores, reports, calibration, faults and experiments."""

@@ -23,9 +23,9 @@ def batch(
     """
     template = job_of(Path(), out, **options)
 
-    from gnss_ins_fusion.analysis.fleet import SUMMARY, process_all
-    from gnss_ins_fusion.analysis.summary import table
-    from gnss_ins_fusion.analysis.workers import Workers
+    from gnss_ins_fusion.runs.fleet import SUMMARY, process_all
+    from gnss_ins_fusion.runs.summary import table
+    from gnss_ins_fusion.runs.workers import Workers
 
     with progress_bar("Fusing") as advance:
         rows, kept = process_all(drives, template, Workers(jobs, scheduler), advance)

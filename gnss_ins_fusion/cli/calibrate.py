@@ -58,7 +58,7 @@ def positions(
 def noise(recording: Path, out: Path, compensated: bool, topics: tuple[str, ...]) -> None:
     """Noise and drift, from the Allan deviation of a long rest."""
     from gnss_ins_fusion.analysis.calibration.at_rest import STEP, allan_noise
-    from gnss_ins_fusion.analysis.summary import table
+    from gnss_ins_fusion.runs.summary import table
 
     with _updating(out) as file:
         read = _read(recording, STEP, topics)

@@ -65,8 +65,8 @@ def bridge(trials: int, **options: Any) -> None:
 
 
 def _conduct(name: str, subject: Any, out: Path, jobs: int | None, scheduler: str | None) -> None:
-    from gnss_ins_fusion.analysis.workers import Failure, Workers
     from gnss_ins_fusion.formats.atomic import staged
+    from gnss_ins_fusion.runs.workers import Failure, Workers
 
     def run(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         results = {}

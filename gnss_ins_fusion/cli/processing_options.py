@@ -10,7 +10,7 @@ from gnss_ins_fusion.cli.options import settings_options, topic_option
 from gnss_ins_fusion.errors import InputError
 
 if TYPE_CHECKING:
-    from gnss_ins_fusion.analysis.processing import Job
+    from gnss_ins_fusion.runs.processing import Job
 
 EXPORTS = ("tum", "kml", "gpx", "geojson", "pos")
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -47,13 +47,13 @@ def job_of(
 
     settings = load_settings(config, assignments)  # a mistake in them shows before the slow import
 
-    from gnss_ins_fusion.analysis.processing import Job
+    from gnss_ins_fusion.runs.processing import Job
 
     return Job(drive, out, settings, topics, exports, report=not no_report)
 
 
 def worker_options(command: Any) -> Any:
-    """Add the parameters `jobs` and `scheduler`, for `analysis.workers.Workers`."""
+    """Add the parameters `jobs` and `scheduler`, for `runs.workers.Workers`."""
     jobs = click.option(
         "--jobs", metavar="N", type=click.IntRange(1, 1024), help="Local processes; else one for each core."
     )

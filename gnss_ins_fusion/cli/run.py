@@ -23,8 +23,8 @@ def run(drive_path: Path, out: Path, **options: Any) -> None:
     """
     job = job_of(drive_path, out, **options)
 
-    from gnss_ins_fusion.analysis.processing import process
-    from gnss_ins_fusion.analysis.summary import summarise
+    from gnss_ins_fusion.runs.processing import process
+    from gnss_ins_fusion.runs.summary import summarise
 
     with progress_bar("Fusing") as advance:
         outcome = process(replace(job, score=job.report), advance)

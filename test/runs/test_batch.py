@@ -7,8 +7,8 @@ import pytest
 from short_drive import command, contents, refusal, short_drive
 from worker_tasks import misbehave
 
-from gnss_ins_fusion.analysis import workers
-from gnss_ins_fusion.analysis.workers import Failure, Workers
+from gnss_ins_fusion.runs import workers
+from gnss_ins_fusion.runs.workers import Failure, Workers
 
 
 def summary(out):

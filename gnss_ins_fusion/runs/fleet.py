@@ -14,10 +14,10 @@ from typing import Any
 
 from gnss_ins_fusion import __version__
 from gnss_ins_fusion.analysis.metrics import Metrics
-from gnss_ins_fusion.analysis.processing import Job, process
-from gnss_ins_fusion.analysis.workers import Failure, Workers
 from gnss_ins_fusion.estimates import Verdict
 from gnss_ins_fusion.formats.atomic import atomic_write
+from gnss_ins_fusion.runs.processing import Job, process
+from gnss_ins_fusion.runs.workers import Failure, Workers
 
 SUMMARY = "summary.csv"
 _RECEIPT, _RECEIPT_VERSION = ".done.json", 1

@@ -1,0 +1,1 @@
+"""The offline jobs: `run` for one drive, and `batch` for many."""
