@@ -24,6 +24,16 @@ def _address() -> Any:
 
 
 @dataclass(frozen=True)
+class MountingSettings:
+    base_link: str = option(names.VEHICLE_FRAME, "The vehicle's frame.")
+    imu_frame: str = option(names.IMU_FRAME, "The IMU's frame.")
+    antenna_frame: str = option(names.ANTENNA_FRAME, "The antenna's frame.")
+    imu_position: Triple = option(ZERO, "As the filter's imu.position.")
+    imu_rotation_deg: Triple | None = option(None, "As imu.rotation_deg. If unset, no transform.", kind=tuple)
+    antenna_position: Triple | None = option(None, "As gnss.antenna_position. If unset, none.", kind=tuple)
+
+
+@dataclass(frozen=True)
 class ImuChipSettings:
     chip: str = option("auto", "The chip; auto finds any but iio by its id.", choices=_IMU_CHIPS)
     device: str = option("/dev/i2c-1", _BUS + " Of two IIO devices, both, with a comma between.")
@@ -53,6 +63,7 @@ class ImuDriverSettings(ImuChipSettings):
     gyro_bias_per_degree: Triple = option(ZERO, "Subtracted, in rad/s per degree C.", limits=(-1, 1))
     frame_id: str = option(names.IMU_FRAME, "The frame of the messages.")
     second: SecondImuSettings = field(default_factory=SecondImuSettings)
+    mounting: MountingSettings = field(default_factory=MountingSettings)
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,7 @@ class GnssDriverSettings:
     )
     frame_id: str = option(names.ANTENNA_FRAME, "The frame of the messages.")
     ntrip: NtripSettings = field(default_factory=NtripSettings)
+    mounting: MountingSettings = field(default_factory=MountingSettings)
 
 
 @dataclass(frozen=True)
@@ -121,15 +133,13 @@ class UbloxBridgeSettings:
 
 
 @dataclass(frozen=True)
-class MountingSettings:
-    base_link: str = option(names.VEHICLE_FRAME, "The vehicle's frame.")
-    imu_frame: str = option(names.IMU_FRAME, "The IMU's frame.")
-    antenna_frame: str = option(names.ANTENNA_FRAME, "The antenna's frame.")
-    imu_position: Triple = option(ZERO, "As the filter's imu.position.")
-    imu_rotation_deg: Triple | None = option(None, "As imu.rotation_deg. If unset, no transform.", kind=tuple)
-    antenna_position: Triple | None = option(None, "As gnss.antenna_position. If unset, none.", kind=tuple)
+class CarSettings:
+    """What a rig's file or a config may tell car.launch.py itself, under the name `LAUNCH`."""
+
+    drivers: str = option("imu,gnss,obd,baro", "Which to start, unless the argument of that name is given.")
 
 
+LAUNCH = "car_launch"
 NODES: dict[str, Any] = {
     "imu_driver": ImuDriverSettings(),
     "baro_driver": BaroDriverSettings(),

@@ -1,18 +1,22 @@
 """What car.launch.py starts. The devices demo starts the same."""
 
+import contextlib
 import datetime as dt
 import difflib
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 
 from gnss_ins_fusion.devices.receiver import ntrip
-from gnss_ins_fusion.devices.settings import NODES
+from gnss_ins_fusion.devices.settings import LAUNCH, NODES, CarSettings
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.config import node_names, read_values
+from gnss_ins_fusion.formats.config import MAX_CONFIG_LENGTH, node_names, read_values
 from gnss_ins_fusion.formats.messages import names
+from gnss_ins_fusion.formats.text import read_text
 from gnss_ins_fusion.nodes.launching import (
     FUSION_ARGUMENTS,
     PACKAGE,
@@ -20,8 +24,9 @@ from gnss_ins_fusion.nodes.launching import (
     Command,
     NodePlan,
     fusion_plan,
+    truth_of,
 )
-from gnss_ins_fusion.schema import changed
+from gnss_ins_fusion.schema import changed, flatten
 from gnss_ins_fusion.settings import Settings
 
 DRIVERS = {
@@ -34,7 +39,10 @@ DRIVERS = {
 CAR_ARGUMENTS = {
     "rig": Argument("", "A preset of config/rigs, such as navio2_m8t. What config sets goes over it."),
     **FUSION_ARGUMENTS,
-    "drivers": Argument("imu,gnss,obd,baro", f"Which to start, of {', '.join(DRIVERS)}; or none."),
+    "drivers": Argument(
+        "", f"Which to start, of {', '.join(DRIVERS)}; or none. If empty, the rig's, or imu,gnss,obd,baro."
+    ),
+    "use_sim_time": Argument("", "Follow /clock, over what config says. Only drivers that are named start."),
     "record": Argument("", "A folder in which each start records a new bag."),
     "rviz": Argument("false", "Open RViz."),
 }
@@ -51,24 +59,26 @@ def plan_car(given: Mapping[str, str]) -> list[NodePlan | Command]:
     files = _files(arguments["rig"], arguments["config"])
     mode = {"mode": arguments["mode"]} if arguments["mode"] else {}
     settings = Settings().with_values(_values(files, Settings(), "fusion_node") | mode)
-    fusion = fusion_plan(settings, arguments["namespace"])
+    clock = {"use_sim_time": True} if _uses_sim_time(arguments["use_sim_time"], files) else {}
+    fusion = fusion_plan(settings, arguments["namespace"], **clock)
 
-    drivers = {node: _values(files, NODES[node], node) for node in _chosen(arguments["drivers"])}
-    ntrip.check(changed(NODES["gnss_driver"], drivers.get("gnss_driver", {})).ntrip)
-    if mounting := _mounting(settings, drivers):
-        drivers["mounting"] = mounting
+    usual = "none" if clock else changed(CarSettings(), _values(files, CarSettings(), LAUNCH)).drivers
+    drivers = {node: _values(files, NODES[node], node) for node in _chosen(arguments["drivers"] or usual)}
+    _check(drivers)
+    _add_mounting(settings, drivers)
     plans: list[NodePlan | Command] = [fusion]
-    plans += [NodePlan(node, fusion.namespace, values, respawn=True) for node, values in drivers.items()]
+    for node, values in drivers.items():
+        plans.append(NodePlan(node, fusion.namespace, values | clock, respawn=True))
 
     prefix = "".join(f"/{part}" for part in fusion.namespace.split("/") if part)
     if arguments["record"]:
-        plans.append(_recorder(Path(arguments["record"]).expanduser(), prefix))
-    if arguments["rviz"].lower() not in ("true", "false"):
-        raise InputError(f"rviz must be true or false, not {arguments['rviz']!r}")
-    if arguments["rviz"].lower() == "true":
+        _need("ros2bag", "record")
+        plans.append(_recorder(Path(arguments["record"]).expanduser(), prefix, bool(clock)))
+    if truth_of("rviz", arguments["rviz"]):
         _need("rviz2", "rviz")
-        view = ["-d", str(_config_folder() / "fusion.rviz"), "-f", settings.frames.map]
-        plans.append(Command(["rviz2", *view, "--ros-args", "-r", f"__ns:={prefix or '/'}"]))
+        view = ["-d", str(_config_folder() / "fusion.rviz"), "-f", settings.frames.map, "--ros-args"]
+        view += ["-p", "use_sim_time:=true"] * bool(clock)
+        plans.append(Command(["rviz2", *view, "-r", f"__ns:={prefix or '/'}"]))
     return plans
 
 
@@ -83,7 +93,7 @@ def _files(rig: str, config: str) -> list[Path]:
     files = [presets[rig]] if rig else []
     if config:
         files.append(Path(config).expanduser())
-        ours = ["fusion_node", *DRIVERS.values()]
+        ours = ["fusion_node", LAUNCH, *DRIVERS.values()]
         for name in set(node_names(files[-1])) - set(ours):  # the file may also serve other packages' nodes
             for meant in difflib.get_close_matches(name, ours, n=1, cutoff=0.88):
                 raise InputError(f"{config}: there is no node {name!r}; did you mean {meant!r}?")
@@ -103,27 +113,52 @@ def _chosen(text: str) -> list[str]:
     return [DRIVERS[word] for word in words]
 
 
-def _mounting(settings: Settings, drivers: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """The parameters of the node of that name, if the settings place a sensor."""
+def _uses_sim_time(argument: str, files: Iterable[Path]) -> bool:
+    """The files, which have been checked, may say so for fusion_node or for all nodes."""
+    said = "false"
+    for path in files:
+        with contextlib.suppress(yaml.YAMLError):
+            for key, value in flatten(yaml.safe_load(read_text(path, MAX_CONFIG_LENGTH)) or {}):
+                if key.endswith(
+                    tuple(f"{node}.ros__parameters.use_sim_time" for node in ("*", "fusion_node"))
+                ):
+                    said = str(value)
+    return truth_of("use_sim_time", argument or said)
+
+
+def _check(drivers: Mapping[str, Mapping[str, Any]]) -> None:
+    ntrip.check(changed(NODES["gnss_driver"], drivers.get("gnss_driver", {})).ntrip)
+
+
+def _add_mounting(settings: Settings, drivers: dict[str, dict[str, Any]]) -> None:
+    """If the settings place a sensor, a driver publishes that; only where none can does `mounting` start."""
     values: dict[str, Any] = {}
+    receiver = drivers.get("gnss_driver") or drivers.get("ublox_bridge", {})
     if settings.imu.rotation_deg is not None:
         values["imu_frame"] = drivers.get("imu_driver", {}).get("frame_id", names.IMU_FRAME)
         values |= {"imu_position": settings.imu.position, "imu_rotation_deg": settings.imu.rotation_deg}
     if settings.gnss.antenna_position is not None:
-        receiver = drivers.get("gnss_driver") or drivers.get("ublox_bridge", {})
         values["antenna_frame"] = receiver.get("frame_id", names.ANTENNA_FRAME)
         values["antenna_position"] = settings.gnss.antenna_position
-    return values and values | {"base_link": settings.frames.base_link}
+    if not values:
+        return
+    values["base_link"] = settings.frames.base_link
+    if host := next((node for node in ("imu_driver", "gnss_driver") if node in drivers), None):
+        drivers[host] |= {f"mounting.{key}": value for key, value in values.items()}
+    else:
+        drivers["mounting"] = values
 
 
-def _recorder(folder: Path, prefix: str) -> Command:
-    """A host without a real-time clock may start twice at the same time."""
-    _need("ros2bag", "record")
+def _recorder(folder: Path, prefix: str, uses_sim_time: bool) -> Command:
+    """Humble lacks --topics, and the newest ROS takes no topics without it; all take --regex."""
     name = f"{dt.datetime.now():%Y-%m-%d_%H-%M-%S}"
-    while (folder / name).exists():
+    while (folder / name).exists():  # a host without a real-time clock may start twice at the same time
         name += "+"
-    topics = [*(f"{prefix}/{topic}" for topic in _RECORDED), "/tf_static", "/diagnostics"]
-    return Command(["ros2", "bag", "record", "--output", str(folder.absolute() / name), *topics])
+    topics = f"^({prefix}/({'|'.join(_RECORDED)})|/tf_static|/diagnostics)$"
+    words = ["ros2", "bag", "record", "--output", str(folder.absolute() / name), "--regex", topics]
+    return Command(
+        words + ["--use-sim-time"] * uses_sim_time, partial(_recorder, folder, prefix, uses_sim_time)
+    )
 
 
 def _need(package: str, argument: str) -> None:

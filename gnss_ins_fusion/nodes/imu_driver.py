@@ -12,6 +12,7 @@ from gnss_ins_fusion.devices.imu.unit import ImuUnit
 from gnss_ins_fusion.nodes import topics
 from gnss_ins_fusion.nodes.conversion import write
 from gnss_ins_fusion.nodes.driver import DriverNode
+from gnss_ins_fusion.nodes.mounting import publish_mounting
 from gnss_ins_fusion.nodes.process import run_node
 
 TEMPERATURE = topics.Topic(TemperatureMessage, "imu/temperature")
@@ -24,6 +25,7 @@ class ImuDriver(DriverNode):
             self.create_publisher(*topic, topics.RELIABLE)
             for topic in (topics.IMU, topics.MAGNETIC_FIELD, TEMPERATURE)
         )
+        publish_mounting(self, self.settings.mounting)
         unit = ImuUnit(self.settings, self._publish)
         self.supervise(unit.supervisors, len(unit.supervisors), unit.warnings)
 

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,6 +45,7 @@ class Command(NamedTuple):
     """A program that runs beside the nodes. Its end does not end the launch."""
 
     words: list[str]
+    successor: Callable[[], "Command"] | None = None  # for one that must not stop; made when it has
 
 
 class NodePlan(NamedTuple):
@@ -54,11 +55,33 @@ class NodePlan(NamedTuple):
     respawn: bool = False  # if not, its end ends the launch
 
     def ros_arguments(self) -> list[str]:
-        """What follows --ros-args. The values are JSON, so that no text is taken for a number or a list."""
-        words = ["-r", f"__ns:=/{self.namespace.lstrip('/')}"]
+        """What follows --ros-args."""
+        return ["-r", f"__ns:=/{self.namespace.lstrip('/')}", *self.parameter_arguments()]
+
+    def parameter_arguments(self) -> list[str]:
+        """The values are JSON, so that no text is taken for a number or a list."""
+        words = []
         for key, value in self.parameters.items():
             words += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
         return words
+
+
+def nested_namespace(pushed: str, given: str) -> str:
+    """The argument `namespace` inside a launch file's PushRosNamespace.
+
+    Launch files like Nav2's push their own argument of that name, which an included one inherits: that is
+    one namespace, not two.
+    """
+    pushed = pushed.rstrip("/")
+    if given.startswith("/") or not pushed:
+        return given
+    return pushed if not given or f"/{pushed}".endswith(f"/{given}") else f"{pushed}/{given}"
+
+
+def truth_of(name: str, text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise InputError(f"{name} must be true or false, not {text!r}")
+    return text.lower() in ("true", "1")
 
 
 def fusion_plan(settings: Settings, namespace: str, **parameters: Any) -> NodePlan:

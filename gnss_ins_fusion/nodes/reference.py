@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from gnss_ins_fusion.devices.settings import NODES
+from gnss_ins_fusion.devices.settings import LAUNCH, NODES, CarSettings
 from gnss_ins_fusion.nodes.settings import ReplaySettings
 from gnss_ins_fusion.schema import Option, walk
 from gnss_ins_fusion.settings import Settings
@@ -36,7 +36,7 @@ def page() -> str:
     lines = [_INTRODUCTION, "## fusion_node\n"]
     for section, entries in itertools.groupby(walk(Settings()), lambda entry: entry[0].rpartition(".")[0]):
         lines += [f"### {section}\n"] * bool(section) + list(_table(entries))
-    for node, settings in {"replay": ReplaySettings(), **NODES}.items():
+    for node, settings in {"replay": ReplaySettings(), LAUNCH: CarSettings(), **NODES}.items():
         lines += [f"## {node}\n", *_table(walk(settings))]
     return "\n".join(lines)
 

@@ -4,10 +4,12 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 
 import pytest
 
 from gnss_ins_fusion.errors import InputError
+from gnss_ins_fusion.nodes.launching import nested_namespace
 
 DRIVERS = ("imu_driver", "gnss_driver", "obd_bridge", "baro_driver")
 
@@ -38,11 +40,43 @@ def test_a_config_goes_over_a_preset_and_gives_the_transforms(car, tmp_path, rig
     assert (found["imu_driver"]["chip"], found["imu_driver"]["address"]) == (chip, 0x69)
     assert (found["gnss_driver"]["device"], found["fusion_node"]["mode"]) == ("/dev/gnss", "tc")
     # The IMU's rotation is left to the filter to find, so no transform may claim one.
-    assert found["mounting"] == {
-        "antenna_frame": "roof",
-        "antenna_position": (0, 0, 1.5),
-        "base_link": "base_link",
-    }
+    placed = {"antenna_frame": "roof", "antenna_position": (0, 0, 1.5), "base_link": "base_link"}
+    assert {key[9:]: value for key, value in found["imu_driver"].items() if "mounting." in key} == placed
+    assert "mounting" not in found
+    _, alone = car.plan_car({"config": str(tmp_path / "car.yaml"), "drivers": "none"})
+    assert (alone.executable, alone.parameters) == ("mounting", placed | {"antenna_frame": "gnss_link"})
+
+
+def test_a_config_may_choose_the_drivers_and_the_clock(car, tmp_path):
+    def planned(config, **arguments):
+        (tmp_path / "car.yaml").write_text(config)
+        plans = car.plan_car({"config": str(tmp_path / "car.yaml"), **arguments})
+        return {plan.executable: plan.parameters.get("use_sim_time") for plan in plans}
+
+    chosen, simulated = (
+        "car_launch: {ros__parameters: {drivers: gnss}}",
+        "/**: {ros__parameters: {use_sim_time: true}}",
+    )
+    assert planned(chosen) == {"fusion_node": None, "gnss_driver": None}
+    assert planned(chosen, drivers="baro") == {"fusion_node": None, "baro_driver": None}
+    assert planned(simulated) == planned(chosen, use_sim_time="True") == {"fusion_node": True}
+    assert planned(simulated, drivers="ublox") == {"fusion_node": True, "ublox_bridge": True}
+    assert planned(simulated, use_sim_time="false") == dict.fromkeys(["fusion_node", *DRIVERS])
+
+
+@pytest.mark.parametrize(
+    ("pushed", "given", "result"),
+    [
+        *(("", "van", "van"), ("/", "", ""), ("/fleet", "", "/fleet"), ("/fleet", "van", "/fleet/van")),
+        *(
+            ("/fleet/van", "van", "/fleet/van"),
+            ("/caravan", "van", "/caravan/van"),
+            ("/fleet", "/van", "/van"),
+        ),
+    ],
+)
+def test_a_pushed_namespace_goes_before_the_argument_but_not_twice(pushed, given, result):
+    assert nested_namespace(pushed, given) == result
 
 
 @pytest.mark.parametrize(
@@ -77,7 +111,11 @@ def test_recording_and_rviz_follow_the_namespace(car, tmp_path, monkeypatch):
         {"drivers": "none", "namespace": "van", "record": str(tmp_path), "rviz": "True"}
     )
     assert bag.words[:4] == ["ros2", "bag", "record", "--output"] and bag.words[4].startswith(f"{tmp_path}/")
-    assert {"/van/imu/data_raw", "/van/gnss/ephemerides", "/tf_static"} <= set(bag.words)
+    wanted = ["/van/imu/data_raw", "/van/gnss/ephemerides", "/tf_static"]
+    others = ["/imu/data_raw", "/van/imu/data_raw/compressed", "/big/van/gnss/fix", "/tf"]
+    assert bag.words[5] == "--regex" and [t for t in wanted + others if re.search(bag.words[6], t)] == wanted
+    os.mkdir(bag.words[4])
+    assert not os.path.exists(bag.successor().words[4])
     assert os.path.isfile(rviz.words[2]) and rviz.words[-1] == "__ns:=/van"
 
 
@@ -102,17 +140,19 @@ def test_ros2_launch_starts_respawns_and_stops_cleanly(listener, tmp_path):
     def started(name):
         return re.findall(rf"\[{name}-\d+\]: process started with pid \[(\d+)\]", log.read_text())
 
-    command = ["ros2", "launch", "gnss_ins_fusion", "car.launch.py", f"config:={config}", "namespace:=van"]
+    (tmp_path / "fleet.launch.xml").write_text("""<launch><group><push_ros_namespace namespace="fleet"/>
+        <include file="$(find-pkg-share gnss_ins_fusion)/launch/car.launch.py"/></group></launch>""")
+    command = ["ros2", "launch", tmp_path / "fleet.launch.xml", f"config:={config}", "namespace:=van"]
     with (
         log.open("w") as file,
         subprocess.Popen(command, stdout=file, stderr=file, start_new_session=True) as launch,
     ):
         try:
-            listener.until(lambda: missing() == {f"van/{name}" for name in DRIVERS} and transforms)
+            listener.until(lambda: missing() == {f"fleet/van/{name}" for name in DRIVERS} and transforms)
             os.kill(int(started("baro_driver")[0]), signal.SIGKILL)
             listener.until(lambda: len(started("baro_driver")) == 2)
             arrays.clear()
-            listener.until(lambda: "van/baro_driver" in missing())
+            listener.until(lambda: "fleet/van/baro_driver" in missing())
         finally:
             os.killpg(launch.pid, signal.SIGINT)  # as Ctrl-C does
     edge = transforms[0].transforms[0]
@@ -123,4 +163,31 @@ def test_ros2_launch_starts_respawns_and_stops_cleanly(listener, tmp_path):
     )
     assert edge.transform.rotation.z == pytest.approx(0.5**0.5)
     assert launch.returncode == 0
-    assert log.read_text().count("process has finished cleanly") == 6 and "Traceback" not in log.read_text()
+    assert log.read_text().count("process has finished cleanly") == 5 and "Traceback" not in log.read_text()
+
+
+def test_a_recorder_that_dies_is_reported_and_started_again(tmp_path):
+    if not importlib.util.find_spec("launch_ros"):
+        pytest.skip("needs launch_ros, which the wheels of ROS 2 lack")
+    script = """if True:
+        import launch
+        from gnss_ins_fusion.nodes.launch_actions import describe
+        from gnss_ins_fusion.nodes.launching import FUSION_ARGUMENTS, Command
+        service = launch.LaunchService()
+        dying = Command(["false"], lambda: Command(["echo", "second", "bag"]))
+        service.include_launch_description(describe(FUSION_ARGUMENTS, lambda _: [dying]))
+        service.run()"""
+    environment = os.environ | {"ROS_LOG_DIR": str(tmp_path)}
+    log = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, env=environment
+    ).stdout
+    assert re.search(
+        r"(?s)ERROR.*'false' has stopped with code 1, and is started again in 2 s.*second bag", log
+    )
+
+
+def test_the_drivers_and_the_launch_do_without_numba(car):
+    modules = ", ".join(f"gnss_ins_fusion.nodes.{name}" for name in ("car", "mounting", *DRIVERS))
+    script = f"import sys, {modules}; print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "rclpy" in imported and not {"numba", "scipy", "matplotlib"} & set(imported)

@@ -85,7 +85,7 @@ def test_the_clock_steps_and_each_device_is_pulled_in_mid_drive(step_clock, capf
     assert bench.drive_time(reference.header.stamp) == pytest.approx(time_of(reference.time_ref), abs=0.5e-3)
     speeds = [message.twist.twist.linear.x for message in heard[topics.SPEED]]
     assert np.median(speeds) == pytest.approx(10.15, abs=0.3)
-    assert [process.returncode for process in bench.processes.values()] == [0] * 6
+    assert [process.returncode for process in bench.processes.values()] == [0] * 5
     log = capfd.readouterr().err
     assert "Traceback" not in log
     assert all(3 < log.count(f"[{node}]") < 25 for node in NODES.values())
