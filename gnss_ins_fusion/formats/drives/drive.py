@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnss_ins_fusion import gps_time
+from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.events import Event, ImuBlock, Timed, merge
 from gnss_ins_fusion.formats.messages.epochs import EpochMerger
 from gnss_ins_fusion.formats.results.trajectory import Track
+from gnss_ins_fusion.formats.tables.rows import counts_from_zero
 from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
@@ -37,6 +39,11 @@ class Drive(abc.ABC):
     gnss_sources: str  # what would hold GNSS, for an error message
     velocity_remark = ""  # once the events are consumed: what a twist turned out to be, if not east-north-up
     velocity_set_aside = False
+
+    @property
+    def has_elapsed_times(self) -> bool:
+        """Whether a part that was read counts time from the start of the recording."""
+        return False
 
     @property
     @abc.abstractmethod
@@ -99,6 +106,11 @@ class Drive(abc.ABC):
         for name, span in spans.items():
             if not span:
                 warnings.warn(f"{name}: holds no measurements", stacklevel=2)
+            elif self.has_elapsed_times and counts_from_zero(span.first) != counts_from_zero(imu_span.first):
+                raise InputError(
+                    f"{name}: only one of this and the IMU counts time from the start of the recording; "
+                    "let all files do so, or give them all Unix time, GPS time or dates"
+                )
             elif span.last < imu_span.first or span.first > imu_span.last:
                 warnings.warn(f"{name}: covers {span}, but the IMU covers {imu_span}", stacklevel=2)
 

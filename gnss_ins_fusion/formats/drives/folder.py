@@ -1,5 +1,6 @@
 """A drive folder: the files of one recording."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,27 +11,36 @@ import numpy as np
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.config import load_settings
 from gnss_ins_fusion.formats.drives.drive import Drive, Stream
-from gnss_ins_fusion.formats.events import timed
+from gnss_ins_fusion.formats.events import in_order, timed
+from gnss_ins_fusion.formats.messages.readers import UNKNOWN_VARIANCE
 from gnss_ins_fusion.formats.packing import SUFFIX, unpacked_name
 from gnss_ins_fusion.formats.results.trajectory import Track, read_track, read_track_parts
-from gnss_ins_fusion.formats.tables import columns
+from gnss_ins_fusion.formats.tables import columns, fixes, inertial
 from gnss_ins_fusion.formats.tables.pos import holds_nmea, read_pos
 from gnss_ins_fusion.formats.tables.table import Table
 from gnss_ins_fusion.measurements import Heading, MagneticField, Pressure, Speed
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 
-GNSS_FILES = ("gnss.pos", "gnss.ubx", "gnss.nmea", "rover.obs")
+GNSS_FILES = ("gnss.pos", "gnss.ubx", "gnss.nmea", "gnss.csv", "rover.obs")
 MOUNTING_FILE = "mounting.yaml"
 _MOUNTING_KEYS = ("imu.position", "imu.rotation_deg", "gnss.antenna_position")
 _TABLES: dict[str, tuple[tuple[columns.Column, ...], Callable[..., Any]]] = {
-    "speed.csv": (columns.VEHICLE_SPEED, Speed),
     "baro.csv": (columns.BAROMETER, Pressure),
     "heading.csv": (columns.HEADING, Heading),
     "mag.csv": (columns.MAGNETOMETER, lambda time, *field: MagneticField(time, np.array(field))),
 }
 _NAVIGATION = re.compile(r".*(\.nav|n\.rnx|\.\d\d[nglp])" + SUFFIX, re.IGNORECASE)
-_OBSERVATIONS = re.compile(r"(?<=^rover)\.(crx|rnx|\d\d[od])$|(?<=^base)\.(crx|rnx|\d\d[od])$")
+_GNSSLOGGER = r"gnss_log_.*\.txt"
+# Patterns for the names that other tools give a file, the best first, for a folder that ours make no drive.
+_OTHER_NAMES = {
+    "imu.csv": (r".*_sensor_combined_0\.csv",),
+    "accel.csv": (r"totalacceleration\.csv", r"accelerometer\.csv", _GNSSLOGGER),
+    "gyro.csv": (r"gyroscope\.csv", _GNSSLOGGER),
+    "gnss.csv": (r"location\.csv", r".*_vehicle_gps_position_0\.csv", r".*_sensor_gps_0\.csv", _GNSSLOGGER),
+    "baro.csv": (r"barometer\.csv", r"pressure\.csv", r".*_vehicle_air_data_0\.csv"),
+}
+_RINEX_NAMES = {f"{name}.obs": (name + r"\.(crx|rnx|\d\d[od])",) for name in ("rover", "base")}
 
 
 class Folder(Drive):
@@ -41,15 +51,28 @@ class Folder(Drive):
     def __init__(self, folder: Path, names: list[str]) -> None:
         self.folder = folder
         self._names = names
-        imu = self._find("imu.csv")
-        if imu is None:
-            raise InputError(f"{folder}: there is no imu.csv, and no bag")
-        self._imu = Table(imu, columns.IMU)
+        self._tables: list[Table] = []
+        self._other_names: dict[str, tuple[str, ...]] = dict(_RINEX_NAMES)
+        if not (self._find("imu.csv") and any(map(self._find, GNSS_FILES))):
+            self._other_names |= _OTHER_NAMES
+        if imu := self._find("imu.csv"):
+            self._imu = [inertial.imu_table(imu)]
+        elif (gyro := self._find("gyro.csv")) and (accelerometer := self._find("accel.csv")):
+            parts = (gyro, columns.GYRO), (accelerometer, columns.ACCELEROMETER)
+            self._imu = [inertial.imu_table(*part) for part in parts]
+            if gravity := self._find("gravity.csv"):
+                self._imu.append(inertial.imu_table(gravity, columns.GRAVITY))
+        else:
+            raise InputError(f"{folder}: there is no imu.csv, nor accel.csv with gyro.csv, and no bag")
         self.has_gnss = any(map(self._find, GNSS_FILES))
 
     @property
+    def has_elapsed_times(self) -> bool:
+        return any(table.is_elapsed for table in self._imu + self._tables)
+
+    @property
     def fraction_read(self) -> float:
-        return self._imu.file.fraction_read
+        return self._imu[0].file.fraction_read
 
     def truth(self) -> Track | None:
         path = self._find("truth.csv")
@@ -70,32 +93,37 @@ class Folder(Drive):
 
     def _imu_rows(self) -> Iterator[Array]:
         count = 0
-        for rows in _filled_chunks(self._imu):
+        for rows in inertial.joined(*self._imu) if len(self._imu) > 1 else self._imu[0].filled_chunks():
             count += len(rows)
             yield rows
         if not count:
-            raise InputError(f"{self._imu.file.path}: there are no rows below the header")
+            raise self._imu[0].error("there are no rows below the header")
 
     def _streams(self, near: float | None, prefer_fixes: bool, velocity_frame: str) -> Iterator[Stream]:
-        yield from self._gnss_streams(near, prefer_fixes)
+        self._tables = []
+        yield from self._gnss_streams(near, prefer_fixes, velocity_frame)
+        if path := self._find("speed.csv"):
+            yield Stream(timed(_speeds(self._opened(Table(path, columns.WHEELS)))), str(path))
         for name, (layout, kind) in _TABLES.items():
             if path := self._find(name):
-                yield Stream(timed(_measurements(Table(path, layout), kind)), str(path))
+                yield Stream(timed(_measurements(self._opened(Table(path, layout)), kind)), str(path))
 
-    def _gnss_streams(self, near: float | None, prefer_fixes: bool) -> Iterator[Stream]:
+    def _gnss_streams(self, near: float | None, prefer_fixes: bool, velocity_frame: str) -> Iterator[Stream]:
         """Each kind of item comes from the best file that has it, so that nothing is fused twice."""
-        pos, ubx, nmea, rover = map(self._find, GNSS_FILES)
+        pos, ubx, nmea, csv, rover = map(self._find, GNSS_FILES)
         if pos and holds_nmea(pos):
             pos, nmea = None, pos
         if pos:
             yield Stream(timed(read_pos(pos)), str(pos))
+        elif csv and not (nmea or (ubx and _has_fixes(ubx, near))):
+            yield Stream(in_order(timed(self._table_fixes(pos := csv, velocity_frame))), str(csv))
         if not (ubx or nmea or (rover and not (pos and prefer_fixes))):
             return
         from gnss_ins_fusion.formats.drives import gnss_logs  # slow to import
 
-        fixes = pos or (ubx if ubx and gnss_logs.has_fixes(ubx, near) else nmea)
+        source = pos or (ubx if ubx and _has_fixes(ubx, near) else nmea)
         wanted = set() if self._find("heading.csv") else {"heading"}
-        if not (fixes and prefer_fixes):
+        if not (source and prefer_fixes):
             navigation = [self.folder / name for name in filter(_NAVIGATION.fullmatch, self._names)]
             yield Stream(gnss_logs.navigation_stream(navigation))
             base, corrections = self._find("base.obs"), self._find("base.rtcm3")
@@ -109,29 +137,48 @@ class Folder(Drive):
                 yield Stream(gnss_logs.observation_stream(rover, base=False), str(rover))
             wanted |= {"broadcast", *["rover"] * (not rover), *["base"] * (not base and not corrections)}
         for log in filter(None, (ubx, nmea)):
-            if log == (fixes or ubx):
+            if log == (source or ubx):
                 yield Stream(gnss_logs.receiver_stream(log, wanted | {"fix"}, near), str(log))
             elif wanted:
                 yield Stream(gnss_logs.receiver_stream(log, wanted, near))
 
+    def _table_fixes(self, path: Path, velocity_frame: str) -> Iterator[Any]:
+        parts = timed(fixes.read_fixes(self._opened(fixes.fix_table(path))))
+        apart = self._find("gnss_velocity.csv")
+        twists = timed(fixes.read_twists(self._opened(fixes.velocity_table(apart))) if apart else ())
+        return self._merged(str(apart or path), parts, twists, velocity_frame, bool(self._find("speed.csv")))
+
+    def _opened(self, table: Table) -> Table:
+        self._tables.append(table)
+        return table
+
     def _find(self, wanted: str) -> Path | None:
-        names = [name for name in self._names if _OBSERVATIONS.sub(".obs", unpacked_name(name)) == wanted]
-        if len(names) > 1:
-            raise InputError(f"{self.folder}: holds both {names[0]} and {names[1]}; keep one")
-        return self.folder / names[0] if names else None
+        for pattern in (re.escape(wanted), *self._other_names.get(wanted, ())):
+            names = [name for name in self._names if re.fullmatch(pattern, unpacked_name(name))]
+            if len(names) > 1:
+                raise InputError(f"{self.folder}: holds both {names[0]} and {names[1]}; keep one")
+            if names:
+                return self.folder / names[0]
+        return None
+
+
+def _has_fixes(log: Path, near: float | None) -> bool:
+    from gnss_ins_fusion.formats.drives import gnss_logs
+
+    return gnss_logs.has_fixes(log, near)
 
 
 def _measurements(table: Table, kind: Callable[..., Any]) -> Iterator[Any]:
-    for rows in _filled_chunks(table):
+    for rows in table.filled_chunks():
         yield from map(kind, *rows.T.tolist())
 
 
-def _filled_chunks(table: Table) -> Iterator[Array]:
-    """Single cells may be empty, but not a whole column."""
-    filled = None
-    for rows in table.chunks():
-        filled = np.isfinite(rows).any(axis=0) | (False if filled is None else filled)
-        yield rows
-    if filled is not None and not filled.all():
-        name = ["the time", *(column.name for column in table.columns)][filled.argmin()]
-        raise InputError(f"{table.file.path}: no row has a value for {name}")
+def _speeds(table: Table) -> Iterator[Speed]:
+    """A table with a column for the wheels' yaw rate holds wheel odometry, which has a sign."""
+    for rows in table.filled_chunks():
+        if columns.WHEELS[1] not in table.present:
+            yield from map(Speed, *rows.T[:2].tolist())
+            continue
+        for time, speed, yaw_rate, variance in rows.tolist():
+            is_known = math.isfinite(yaw_rate) and not (variance < 0 or variance >= UNKNOWN_VARIANCE)
+            yield Speed(time, speed, signed=True, yaw_rate=yaw_rate if is_known else None)

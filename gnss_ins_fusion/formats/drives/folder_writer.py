@@ -35,6 +35,12 @@ _TABLES = {
     "heading": _Table("heading.csv", "heading", 4, lambda m: [math.degrees(m.heading)]),
     "magnetometer": _Table("mag.csv", "mx,my,mz", 10, lambda m: m.field),
 }
+_WHEELS = _Table(
+    "speed.csv",
+    "speed,wheel_yaw_rate",
+    5,
+    lambda m: [m.speed, math.nan if m.yaw_rate is None else m.yaw_rate],
+)
 
 
 def write_drive_files(
@@ -61,6 +67,8 @@ def write_drive_files(
             rinex.write_navigation(folder / "brdc.nav", items)
         elif kind in ("rover", "base"):
             rinex.write_observations(folder / f"{kind}.obs", items)
+        elif kind == "speed" and any(speed.signed for speed in items):
+            _write_table(folder, _WHEELS, items)
         else:
             _write_table(folder, _TABLES[kind], items)
     if truth is not None:

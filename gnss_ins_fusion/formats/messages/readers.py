@@ -17,7 +17,7 @@ from gnss_ins_fusion.vectors import Array, Vector
 
 _COVARIANCE_UNKNOWN = 0  # of NavSatFix
 _FIX_NONE = 0  # of GnssSolution
-_UNKNOWN_VARIANCE = 1e3  # or more: what drivers write for a part of a twist that they do not measure
+UNKNOWN_VARIANCE = 1e3  # or more: what drivers write for a part of a twist that they do not measure
 
 
 class BadMessage(ValueError):
@@ -94,7 +94,7 @@ def read_speed(message: Any) -> Speed:
     twist, covariance = _twist(message)
     time, sigma = time_of(message.header.stamp), math.sqrt(covariance[0]) if covariance[0] > 0 else None
     yaw_rate, yaw_variance = twist.angular.z, covariance[-1]
-    has_yaw_rate = math.isfinite(yaw_rate) and 0 <= yaw_variance < _UNKNOWN_VARIANCE
+    has_yaw_rate = math.isfinite(yaw_rate) and 0 <= yaw_variance < UNKNOWN_VARIANCE
     if (
         hasattr(message, "child_frame_id")
         or abs(yaw_rate) > 0

@@ -11,7 +11,7 @@ from gnss_ins_fusion.vectors import Vector
 
 _KNOT = 1852 / 3600
 # By GGA's quality. The others are no fix, dead reckoning, manual input and simulation.
-_FIX_TYPES = {
+FIX_TYPES = {
     1: FixType.SINGLE, 2: FixType.DGNSS, 3: FixType.SINGLE, 4: FixType.FIXED, 5: FixType.FLOAT,
     9: FixType.DGNSS,
 }  # fmt: skip
@@ -116,7 +116,7 @@ def _with_separation(fields: Sequence[str], fix_type: FixType | None, separation
 
 
 def _read_gga(fields: Sequence[str]) -> Position | None:
-    return _with_separation(fields, _FIX_TYPES.get(int(fields[5] or 0)), fields[10])
+    return _with_separation(fields, FIX_TYPES.get(int(fields[5] or 0)), fields[10])
 
 
 def _read_gns(fields: Sequence[str]) -> Position | None:
