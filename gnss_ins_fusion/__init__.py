@@ -26,7 +26,18 @@ if TYPE_CHECKING:
     from gnss_ins_fusion.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
     from gnss_ins_fusion.gnss.observations import Observations, blank_signals
     from gnss_ins_fusion.gnss.signals import parse_satellite, signal_code
-    from gnss_ins_fusion.measurements import FixType, GnssFix, Heading, MagneticField, Pressure, Speed
+    from gnss_ins_fusion.measurements import (
+        FixType,
+        GnssFix,
+        Heading,
+        MagneticField,
+        MapPose,
+        Orientation,
+        PoseFix,
+        Pressure,
+        Speed,
+        VisualOdometry,
+    )
     from gnss_ins_fusion.navigation.navigator import Navigator
     from gnss_ins_fusion.settings import Settings
 
@@ -39,14 +50,18 @@ __all__ = [
     "KeplerEphemeris",
     "Klobuchar",
     "MagneticField",
+    "MapPose",
     "Navigator",
     "Observations",
     "Odometry",
+    "Orientation",
+    "PoseFix",
     "Pressure",
     "Settings",
     "Solution",
     "Speed",
     "Status",
+    "VisualOdometry",
     "blank_signals",
     "parse_satellite",
     "signal_code",

@@ -41,7 +41,7 @@ class ImuSettings:
     )
     accel_bias_walk: float = option(5e-4, "Drift of the bias, in m/s^2 per root s.", limits=(1e-8, 0.1))
     gyro_bias_walk: float = option(2e-5, "Drift of the bias, in rad/s per root s.", limits=(1e-10, 0.01))
-    time_offset: float = _time_offset("the IMU and the magnetometer")
+    time_offset: float = _time_offset("the IMU, its orientation and the magnetometer")
     clock_drift_ppm: float = option(
         0.0, "How much too fast the IMU's stamps advance from the first on.", limits=(-1e5, 1e5)
     )
@@ -157,6 +157,42 @@ class MagnetometerSettings:
 
 
 @dataclass(frozen=True)
+class OrientationSettings:
+    enabled: bool = option(
+        True, "Guess the first heading from the orientation that the IMU gives.", live=True
+    )
+    offset_deg: float = option(
+        0.0, "Added to its yaw: 90 if that is zero when the IMU faces north, not east.", limits=(-360, 360)
+    )
+
+
+@dataclass(frozen=True)
+class VisualOdometrySettings:
+    enabled: bool = option(True, "Fuse the motion that visual or lidar odometry gives.", live=True)
+    position: Triple = option(
+        (0.0, 0.0, 0.0), "Where its child frame is in base_link, in m.", limits=(-30, 30)
+    )
+    rotation_deg: Triple = option(
+        (0.0, 0.0, 0.0), "Roll, pitch and yaw of that frame in base_link.", limits=(-360, 360)
+    )
+    drift: float = option(
+        0.02,
+        "How far it strays, in m per root m of way; and a tenth of that in rad.",
+        limits=(1e-4, 1),
+        live=True,
+    )
+    time_offset: float = _time_offset("visual or lidar odometry")
+
+
+@dataclass(frozen=True)
+class PoseSettings:
+    enabled: bool = option(
+        True, "Fuse poses in map, from SLAM or AMCL. An initial pose is always taken.", live=True
+    )
+    time_offset: float = _time_offset("those poses")
+
+
+@dataclass(frozen=True)
 class InputSettings:
     max_delay: float = option(
         1.5, "A measurement that is later than this many seconds is counted and dropped.", limits=(0, 10)
@@ -204,10 +240,11 @@ class FrameSettings:
 @dataclass(frozen=True)
 class SavedSettings:
     file: str = option(
-        "", "A file that keeps datum and calibration from one start to the next. If empty, none."
+        "", "A file that keeps datum, calibration and parked pose from one start to the next. If empty, none."
     )
     datum: bool = option(True, "Load and save the datum.")
     calibration: bool = option(True, "Load and save the learned calibration.")
+    pose: bool = option(True, "Save the pose whenever the vehicle stands, and begin the next drive from it.")
 
 
 @dataclass(frozen=True)
@@ -237,6 +274,9 @@ class Settings:
     baro: BaroSettings = field(default_factory=BaroSettings)
     heading: HeadingSettings = field(default_factory=HeadingSettings)
     magnetometer: MagnetometerSettings = field(default_factory=MagnetometerSettings)
+    orientation: OrientationSettings = field(default_factory=OrientationSettings)
+    visual_odometry: VisualOdometrySettings = field(default_factory=VisualOdometrySettings)
+    pose: PoseSettings = field(default_factory=PoseSettings)
     input: InputSettings = field(default_factory=InputSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)

@@ -78,6 +78,7 @@ class State(Cloneable):
         self._describe(at.ACCEL_BIAS, [Variable(_ACCEL_BIAS_SIGMA, settings.imu.accel_bias_walk)] * 3)
 
         self.unseen = 0.0  # m that the position may be off because the clock may have stepped
+        self.resets = 0  # how often the estimate has been put elsewhere, which no measurement did
         self.on_imu_clock = False  # the IMU's stamps are right, and its delay is the fixes' latency
         self.trail: object = None  # where the smoother keeps this filter's past
         self._antenna_v: Array | None = None  # from the IMU, if the user has given it
@@ -270,6 +271,7 @@ class State(Cloneable):
         self._set_mount(self.rotation_vb * [[-1.0], [-1.0], [1.0]])
 
     def _set_mount(self, rotation_vb: Array) -> None:
+        self.resets += 1
         turn_record(self.running, self.ticks, rotation_vb @ self.rotation_vb.T)
         self.rotation_vb[:] = rotation_vb
         self.stated_vb = rotation_vb.flatten() if np.abs(rotation_vb).sum() == 3 else np.empty(0)
@@ -295,7 +297,7 @@ class State(Cloneable):
         length = float(np.linalg.norm(axis))
         axis = axis / length if length > 1e-9 else np.array(self.axes[0])
         turn = from_rotation_vector(as_vector(axis * math.atan2(length, felt @ up)))
-        self.rotation_eb[:] = turn @ self.rotation_eb
+        self.rotation_eb[:], self.resets = turn @ self.rotation_eb, self.resets + 1
         self.forget(at.ATTITUDE, [_TILT_SIGMA] * 3)
 
     def move_to(self, position_e: Array) -> None:
@@ -323,7 +325,7 @@ class State(Cloneable):
         self.P[: at.NAVIGATION_SIZE, : at.NAVIGATION_SIZE] += np.outer(effect, effect) * sigma**2
 
     def _rotate(self, rotation: Array, with_velocity: bool) -> None:
-        self.rotation_eb[:] = rotation @ self.rotation_eb
+        self.rotation_eb[:], self.resets = rotation @ self.rotation_eb, self.resets + 1
         acceleration = self.motion[at.ACCELERATION_E : at.ACCELERATION_E + 3]
         acceleration[:] = rotation @ acceleration
         transform = np.eye(len(self.x))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gnss_ins_fusion.aids import baro, odometer, yaw_rate
+from gnss_ins_fusion.aids import baro, odometer, visual_odometry, yaw_rate
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.navigation.hypotheses.mounting import CLOSE
@@ -31,6 +31,8 @@ _IN_BLOCKS = {
     "speed_scale": ("odometer", odometer.SCALE),
     "speed_delay": ("odometer", odometer.DELAY),
     "yaw_rate_scale": ("yaw_rate", yaw_rate.SCALE),
+    "visual_odometry_scale": ("visual_odometry", visual_odometry.SCALE),
+    "visual_odometry_delay": ("visual_odometry", visual_odometry.DELAY),
     "baro_cabin": ("baro", baro.CABIN),
     "baro_offset": ("baro", baro.OFFSET),
 }

@@ -4,7 +4,17 @@ import dataclasses
 import math
 
 from gnss_ins_fusion.gnss.observations import Input, Observations
-from gnss_ins_fusion.measurements import GnssFix, Heading, MagneticField, Pressure, Speed
+from gnss_ins_fusion.measurements import (
+    GnssFix,
+    Heading,
+    MagneticField,
+    MapPose,
+    Orientation,
+    PoseFix,
+    Pressure,
+    Speed,
+    VisualOdometry,
+)
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 
@@ -18,11 +28,13 @@ class Conditioner:
         self._imu = imu = settings.imu
         self._scales, self._biases = imu.accel_scale + imu.gyro_scale, imu.accel_bias + imu.gyro_bias
         self._speed_scale, self._pressure_scale = settings.odometer.scale, settings.baro.scale
-        self._compass_yaw = settings.heading.compass_yaw
+        self._compass_yaw, self._datum = settings.heading.compass_yaw, settings.frames.datum
         self._offsets = {
             **dict.fromkeys((GnssFix, Heading, Observations), settings.gnss.time_offset),
             Speed: settings.odometer.time_offset,
             Pressure: settings.baro.time_offset,
+            VisualOdometry: settings.visual_odometry.time_offset,
+            **dict.fromkeys((PoseFix, MapPose), settings.pose.time_offset),
         }
         self._alters_others = {self._speed_scale, self._pressure_scale} != {1.0} or any(
             self._offsets.values()
@@ -41,6 +53,8 @@ class Conditioner:
     def corrected(self, measurement: Input) -> Input:
         if self._compass_yaw and isinstance(measurement, Heading):  # undo what was done to it as a yaw
             measurement = dataclasses.replace(measurement, heading=math.pi / 2 - measurement.heading)
+        if self._datum and isinstance(measurement, MapPose):
+            measurement = measurement.on_earth(self._datum)
         if not (self.alters_imu or self._alters_others):
             return measurement
         if isinstance(measurement, Speed) and self._speed_scale != 1:
@@ -50,7 +64,7 @@ class Conditioner:
             )
         elif isinstance(measurement, Pressure):
             measurement = Pressure(measurement.time, measurement.pressure * self._pressure_scale)
-        if isinstance(measurement, MagneticField):  # it shares the IMU's clock
+        if isinstance(measurement, MagneticField | Orientation):  # they share the IMU's clock
             offset = float(self._imu_offset(measurement.time))
         else:
             offset = self._offsets.get(type(measurement), 0.0)

@@ -1,5 +1,6 @@
 """From nothing to navigation: starts the filter, and hands each input to the right hypotheses."""
 
+import dataclasses
 import enum
 import math
 from collections.abc import Iterator
@@ -12,11 +13,21 @@ from gnss_ins_fusion.filter.imu_record import TICK_FORCE
 from gnss_ins_fusion.filter.state import UNKNOWN_SPEED
 from gnss_ins_fusion.gnss.observations import Input, Observations
 from gnss_ins_fusion.gnss.sky import Sky
-from gnss_ins_fusion.measurements import FixType, GnssFix, Heading, MagneticField, Pressure, Speed
+from gnss_ins_fusion.measurements import (
+    FixType,
+    GnssFix,
+    Heading,
+    MagneticField,
+    Orientation,
+    PoseFix,
+    Pressure,
+    Speed,
+    VisualOdometry,
+)
 from gnss_ins_fusion.navigation import starting
 from gnss_ins_fusion.navigation.calibration import Calibration, learned
 from gnss_ins_fusion.navigation.estimator import Estimator
-from gnss_ins_fusion.navigation.hypotheses import mounting
+from gnss_ins_fusion.navigation.hypotheses import mounting, poses
 from gnss_ins_fusion.navigation.hypotheses.fixes import Repeats, VelocityCheck
 from gnss_ins_fusion.navigation.hypotheses.headings import SPACING_SIGMA, Headings
 from gnss_ins_fusion.navigation.hypotheses.tracks import Ruling, Tracks
@@ -57,6 +68,7 @@ class Knowledge(NamedTuple):
     sky: Sky
     calibration: Calibration
     hindsight: Hindsight | None = None
+    initial: PoseFix | None = None  # given before all other input
 
 
 class Engine(Cloneable):
@@ -69,6 +81,7 @@ class Engine(Cloneable):
         self.kept = calibration, calibration  # from before any trouble, and a newer one
         self.repeats, self.velocity_check = Repeats(), VelocityCheck()
         self.breakdowns = 0
+        self.initial = knowledge.initial  # a pose that waits until the IMU is level
         self._start(time, hindsight)
 
     def _start(self, time: float, hindsight: Hindsight | None = None) -> None:
@@ -168,6 +181,14 @@ class Engine(Cloneable):
                     hypothesis.headings.add_heading(measurement)
             case MagneticField() if settings.magnetometer.enabled and self.levelled:
                 self.headings.add_field(measurement)
+            case Orientation() if settings.orientation.enabled and self.levelled:
+                self.headings.add_orientation(measurement, self.located)
+            case VisualOdometry() if settings.visual_odometry.enabled and self.levelled:
+                self._add_motion(measurement)
+            case PoseFix(initial=True):
+                self.initial = measurement
+            case PoseFix() if settings.pose.enabled and self.levelled:
+                self._add_pose(measurement)
 
     def _run_blind(self, time: float, odom: Array) -> None:
         leader, *others = self.estimators
@@ -212,8 +233,11 @@ class Engine(Cloneable):
                 state.velocity_e[:] = 0.0
                 state.forget(at.VELOCITY, [UNKNOWN_SPEED] * 3)
                 state.forget(at.POSITION, [self.hindsight.sigma if self.hindsight else 0.0] * 3)
-            if not self.levelled or self.stage is Stage.ADRIFT:
-                return
+        if self.initial and self.levelled:
+            self._add_pose(dataclasses.replace(self.initial, time=state.time))
+            self.initial = None
+        if not self.levelled or self.stage is Stage.ADRIFT:
+            return
         for estimator, constrain in self._constrained():
             estimator.tick(constrain)
         for hypothesis in self.tracks.hypotheses:
@@ -226,7 +250,25 @@ class Engine(Cloneable):
         is_sure = len(tracks.hypotheses) == 1 and tracks.proof > 0
         return is_sure and self.headings.aligned and self.leader.mounting.is_known
 
+    def _add_pose(self, fix: PoseFix) -> None:
+        if poses.is_too_vague(fix):
+            self.leader.pose.skip(fix.time, "the heading is too vague")
+        elif fix.initial or not (self.located and poses.fuse(self.tracks, fix)):
+            self.tracks, self.stage = poses.begin(self.headings, fix, self.located), Stage.LOCATED
+
+    def _add_motion(self, reading: VisualOdometry) -> None:
+        leader = self.leader
+        if not self.located and leader.visual_odometry.has_moved(reading):
+            starting.assume_mounting_without_wheels(leader)
+            if leader.mounting.is_usable:
+                self.stage = Stage.RECKONING
+        for estimator, constrain in self._constrained():
+            estimator.add_motion(reading, constrain or self.headings.aligned)
+
     def _add_speed(self, reading: Speed) -> None:
+        if poses.has_left(self.leader, reading):
+            self._start(reading.time)
+            return
         if not self.located:
             starting.assume_mounting(self.leader, reading)
             if self.leader.mounting.is_usable or reading.speed == 0:
@@ -267,7 +309,7 @@ class Engine(Cloneable):
         """Let the satellites' own `fix` say whose track their signals are on. Returns who moved to it."""
         if self.tracks.is_out_of_reach(fix):
             return None
-        misfit, ruling = self.leader.compare(fix), self.tracks.judge(fix, self._afresh)
+        misfit, ruling = self.leader.compare(fix), poses.examine(self.tracks.judge(fix, self._afresh), fix)
         if ruling.reset:
             for rival in ruling.follower.rivals:
                 rival.tight.stop(rival.state)
@@ -290,7 +332,7 @@ class Engine(Cloneable):
         if not self.located:
             ruling = self._locate(fix)
         elif has_position:
-            ruling = tracks.judge(fix, self._afresh)
+            ruling = poses.examine(tracks.judge(fix, self._afresh), fix)
         else:
             ruling = Ruling(tracks.follower.headings)
         self._follow(ruling, fix, has_position)

@@ -2,16 +2,17 @@
 
 import math
 
-import numpy as np
-
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.baro import Baro
 from gnss_ins_fusion.aids.heading import DualAntenna
 from gnss_ins_fusion.aids.magnetometer import Magnetometer
 from gnss_ins_fusion.aids.nhc import Nhc
 from gnss_ins_fusion.aids.odometer import Odometer
+from gnss_ins_fusion.aids.orientation import ImuOrientation
+from gnss_ins_fusion.aids.pose import Pose
 from gnss_ins_fusion.aids.position import Misfit, Position
 from gnss_ins_fusion.aids.velocity import Velocity
+from gnss_ins_fusion.aids.visual_odometry import RelativeMotion
 from gnss_ins_fusion.aids.yaw_rate import YawRate
 from gnss_ins_fusion.aids.zaru import Zaru
 from gnss_ins_fusion.aids.zupt import Zupt
@@ -29,7 +30,7 @@ from gnss_ins_fusion.filter.layout import (
 )
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.gnss.view import View
-from gnss_ins_fusion.measurements import GnssFix, Heading, Pressure, Speed
+from gnss_ins_fusion.measurements import GnssFix, Heading, Pressure, Speed, VisualOdometry
 from gnss_ins_fusion.navigation.coupling import TightCoupling
 from gnss_ins_fusion.navigation.hypotheses.mounting import Mounting, Stage
 from gnss_ins_fusion.navigation.hypotheses.sensors import Wheels, review, yields
@@ -53,6 +54,7 @@ class Estimator(Cloneable):
         self.zupt, self.zaru, self.nhc = Zupt(), Zaru(), Nhc(settings)
         self.odometer, self.yaw_rate = Odometer(), YawRate()
         self.baro, self.heading, self.magnetometer = Baro(), DualAntenna(), Magnetometer()
+        self.pose, self.visual_odometry, self.orientation = Pose(), RelativeMotion(), ImuOrientation()
         self.prior = 0.0  # log-probability of this heading among its rivals, but for the aids' evidence
         self.troubled_at = -math.inf  # when the IMU last fell silent, or the vehicle's aids denied it
         self.agreed_for = 0.0  # s of driving in which GNSS and the NHC both fitted
@@ -74,6 +76,9 @@ class Estimator(Cloneable):
             (self.baro, settings.baro.enabled),
             (self.heading, settings.heading.enabled),
             (self.magnetometer, settings.magnetometer.enabled),
+            (self.orientation, settings.orientation.enabled),
+            (self.visual_odometry, settings.visual_odometry.enabled),
+            (self.pose, settings.pose.enabled),
         ]
 
     def configure(self, settings: Settings) -> None:
@@ -91,6 +96,7 @@ class Estimator(Cloneable):
         """The log-likelihood of the measurements that tell one heading from another."""
         tight = self.tight
         gnss = self.position.evidence + self.velocity.evidence + tight.pseudorange.evidence
+        gnss += self.pose.evidence + self.visual_odometry.evidence
         return gnss + tight.doppler.evidence + self.nhc.evidence + self.odometer.evidence
 
     @property
@@ -104,6 +110,11 @@ class Estimator(Cloneable):
     def placed_at(self) -> float:
         """When GNSS last told it where it is."""
         return max(self.position.used_at, self.tight.pseudorange.used_at)
+
+    @property
+    def rests_on_pose(self) -> bool:
+        """Whether a pose has told it where it is, about as recently as GNSS has or more."""
+        return self.pose.used_at > self.placed_at - _RECENT
 
     @property
     def gnss_agrees(self) -> bool:
@@ -234,6 +245,14 @@ class Estimator(Cloneable):
             wheels.has_sign &= not (has_sign and self.state.forward_speed < -reading.speed / 2 < 0)
             review(odometer, self.gnss_agrees, "the speed disagrees with GNSS and the IMU")
 
+    def add_motion(self, reading: VisualOdometry, constrain: bool) -> None:
+        if constrain and self.mounting.is_usable:
+            others = max(self.gnss_used_at, self.odometer.used_at, self.zupt.used_at, self.pose.used_at)
+            settings = self.settings.visual_odometry
+            self.visual_odometry.update(self.state, reading, settings, reading.time - others < _RECENT)
+        else:
+            self.visual_odometry.wait(reading, "the heading or the IMU's mounting is not known")
+
     def add_pressure(self, reading: Pressure) -> None:
         self.baro.update(self.state, reading, yields(self.baro, "the pressure has stepped"))
 
@@ -243,8 +262,3 @@ class Estimator(Cloneable):
         offset = math.radians(self.settings.heading.offset_deg)
         self.heading.update(self.state, reading, offset, reset if heading_known else "the first heading")
         review(self.heading, travelling, "the heading disagrees with the direction of travel")
-
-    def pointing(self, reading: Heading) -> Array:
-        """Straight ahead, in ECEF, as `reading` has it."""
-        heading = reading.heading - math.radians(self.settings.heading.offset_deg)
-        return np.array([math.sin(heading), math.cos(heading), 0.0]) @ self.state.axes

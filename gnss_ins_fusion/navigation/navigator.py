@@ -10,11 +10,13 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Odometry, Phase, Solution, Status
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Input
+from gnss_ins_fusion.measurements import PoseFix
 from gnss_ins_fusion.navigation import starting
 from gnss_ins_fusion.navigation.calibration import Calibration, learned
 from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.navigation.engine import Engine
 from gnss_ins_fusion.navigation.output import results
+from gnss_ins_fusion.navigation.output.parking import parked_pose
 from gnss_ins_fusion.navigation.timeline.intake import Intake
 from gnss_ins_fusion.settings import POINTS, Settings
 from gnss_ins_fusion.vectors import Array
@@ -91,6 +93,13 @@ class Navigator:
             return None
         return results.odometry(engine.leader.state, self._intake.odom, self._intake.horizon)
 
+    def parked(self) -> PoseFix | None:
+        """The initial pose for the next start; None unless the vehicle stands and its heading is known."""
+        engine = self._intake.engine()
+        if engine is None or not (engine.located and engine.leader.stillness.still):
+            return None
+        return parked_pose(results.solution(self._intake.horizon, Navigator._pose(self, engine, "base_link")))
+
     def status(self) -> Status:
         engine, intake, settings = self._intake.engine(), self._intake, self._settings
         leader = engine.leader if engine else starting.first(settings, 0.0, {})
@@ -142,8 +151,9 @@ def _progress(engine: Engine | None, time: float) -> tuple[Phase, str]:
                 "some driving ahead, which shows how the IMU is mounted, or imu.rotation_deg",
             )
         return Phase.ALIGNING, "a change of speed or a turn under GNSS, which shows the heading"
-    if engine.tracks.is_contradicted:
+    mapped_at = -math.inf if engine.leader.pose.said else engine.leader.pose.used_at
+    if engine.tracks.is_contradicted and time - mapped_at > _DEAD_RECKONING_AFTER:
         return Phase.DEAD_RECKONING, "GNSS that agrees with the IMU and the wheels"
-    if time - engine.leader.gnss_used_at > _DEAD_RECKONING_AFTER:
+    if time - max(engine.leader.gnss_used_at, mapped_at) > _DEAD_RECKONING_AFTER:
         return Phase.DEAD_RECKONING, "a usable GNSS fix"
     return Phase.NAVIGATING, ""

@@ -11,8 +11,12 @@ from gnss_ins_fusion.measurements import (
     GnssFix,
     Heading,
     MagneticField,
+    MapPose,
+    Orientation,
+    PoseFix,
     Pressure,
     Speed,
+    VisualOdometry,
 )
 from gnss_ins_fusion.vectors import Array
 
@@ -24,6 +28,8 @@ _PRESSURES = (30e3, 120e3)  # Pa
 _RADII = (6.34e6, 6.40e6)  # m from the earth's centre
 _MAX_VARIANCE = 1e12
 _MAX_FIELD = 1.0  # T
+_MAX_DISTANCE = 1e8  # m
+_MAX_HEIGHT = 2e4  # m
 _MAX_TIME = 1e10  # s
 _MAX_SIGNALS = 1000  # in an epoch
 
@@ -34,8 +40,13 @@ SENSORS = {
     Pressure: "baro",
     Heading: "heading",
     MagneticField: "magnetometer",
+    Orientation: "orientation",
+    VisualOdometry: "visual_odometry",
+    PoseFix: "pose",
+    MapPose: "pose",
 }
 INVALID = "NaN or impossible value"
+NO_DATUM = "in map, but there is no datum"
 NO_COVARIANCE = "zero, absent or invalid covariance"
 
 
@@ -56,6 +67,15 @@ def screened(measurement: Input) -> tuple[Input | None, str]:
             return measurement, ""
         case MagneticField() if (field := _vector(measurement.field, 0, _MAX_FIELD)) is not None:
             return MagneticField(measurement.time, field), ""
+        case Orientation() if (rotation := _rotation(measurement.rotation_nb)) is not None:
+            return Orientation(measurement.time, rotation), ""
+        case VisualOdometry() if (rotation := _rotation(measurement.rotation)) is not None:
+            if (position := _vector(measurement.position, 0, _MAX_DISTANCE)) is not None:
+                return VisualOdometry(measurement.time, position, rotation), ""
+        case PoseFix() if _is_pose(measurement):
+            return measurement, ""
+        case MapPose():  # the `Conditioner` has put all others on the earth
+            return None, NO_DATUM
     return None, INVALID
 
 
@@ -98,6 +118,21 @@ def _screened_fix(fix: GnssFix) -> tuple[GnssFix | None, str]:
     return GnssFix(
         fix.time, position, position_covariance, velocity, velocity_covariance, fix_type, 0, fix.host_stamped
     ), fault
+
+
+def _is_pose(fix: PoseFix) -> bool:
+    sigmas = (sigma for sigma in (fix.sigma, fix.heading_sigma, fix.height_sigma) if sigma is not None)
+    is_place = (
+        abs(fix.latitude) <= math.pi / 2 and abs(fix.longitude) <= math.tau and abs(fix.height) < _MAX_HEIGHT
+    )
+    return is_place and abs(fix.heading) < 4 * math.pi and all(0 <= sigma < _MAX_HEIGHT for sigma in sigmas)
+
+
+def _rotation(values: Array) -> Array | None:
+    matrix = np.array(values, dtype=float)
+    if matrix.shape != (3, 3) or not (np.abs(matrix) < 2).all():
+        return None
+    return matrix if np.abs(matrix @ matrix.T - np.eye(3)).max() < 1e-3 < np.linalg.det(matrix) else None
 
 
 def _vector(values: Array | None, shortest: float, longest: float) -> Array | None:

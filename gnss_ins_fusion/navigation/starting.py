@@ -64,3 +64,10 @@ def assume_mounting(estimator: Estimator, reading: Speed) -> None:
         doubt = math.sqrt(estimator.state.variance(at.VELOCITY))
         if doubt > min(_NO_HOPE, abs(reading.speed)) and not estimator.wheels.has_just_started(reading.time):
             mounting.stage = Stage.ASSUMED
+
+
+def assume_mounting_without_wheels(estimator: Estimator) -> None:
+    """The same for other odometry."""
+    mounting = estimator.mounting
+    if mounting.stage is Stage.UNKNOWN and mounting.expected_sigmas and estimator.wheels.reading is None:
+        mounting.stage = Stage.ASSUMED

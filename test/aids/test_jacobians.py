@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from gnss_ins_fusion import Settings
+from gnss_ins_fusion import PoseFix, Settings
 from gnss_ins_fusion.aids import (
     baro,
     carrier_phase,
@@ -12,9 +12,11 @@ from gnss_ins_fusion.aids import (
     heading,
     nhc,
     odometer,
+    pose,
     position,
     pseudorange,
     velocity,
+    visual_odometry,
     zaru,
     zupt,
 )
@@ -81,6 +83,7 @@ LATER = NOW + 0.01
 RESIDUALS = {
     "position": lambda s: position.model(s.x, s.motion, LATER, PLACE, BLOCK, np.arange(1.0, 7.0)),
     "velocity": lambda s: velocity.model(s.x, s.motion, s.ticks, BLOCK, LATER, s.velocity_e * 0),
+    "pose": lambda s: pose.model(s, PoseFix(NOW, 0.7, 2.0, 300.0, 1.0)),
     "zupt": lambda s: zupt.model(s.x, s.motion),
     "zaru": lambda s: zaru.model(s.x, s.motion, s.running, s.ticks),
     "nhc": lambda s: nhc.model(s.x, s.motion, s.running, s.ticks, BLOCK, 3),
@@ -95,6 +98,18 @@ PREDICTIONS = {
 }
 # The gyros' errors act on the swing of a lever arm too, by less than its noise. The filter leaves that out.
 LEFT_OUT = {"nhc": np.r_[at.GYRO_BIAS : at.INERTIAL_SIZE], "zaru": np.r_[at.GYRO_SCALE : at.AXLE]}
+
+
+def test_the_jacobian_of_a_lidars_pose(state):
+    mounting = {"visual_odometry.position": (0.5, 0.2, 1), "visual_odometry.rotation_deg": (0, 9, 80)}
+    settings = Settings().with_values(mounting).visual_odometry
+    _, rotation_es, H = visual_odometry.sensor_pose(state, BLOCK, NOW, settings)
+
+    def place_and_turn(state):
+        position_e, rotation, _ = visual_odometry.sensor_pose(state, BLOCK, NOW, settings)
+        return np.r_[position_e, Rotation.from_matrix(rotation @ rotation_es.T).as_rotvec()]
+
+    np.testing.assert_allclose(H, differences(state, place_and_turn), atol=0.01, rtol=0.005)
 
 
 @pytest.mark.parametrize("name", [*RESIDUALS, *PREDICTIONS])

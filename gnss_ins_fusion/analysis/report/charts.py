@@ -41,6 +41,8 @@ _LEARNED = {
     "imu_delay": Learned("IMU delay", "ms", 1000),
     "speed_scale": Learned("Speed scale error", "%", 100),
     "speed_delay": Learned("Speed delay", "s"),
+    "visual_odometry_scale": Learned("Visual odometry scale error", "%", 100),
+    "visual_odometry_delay": Learned("Visual odometry delay", "s"),
     "baro_offset": Learned("Barometer offset", "m"),
     "baro_cabin": Learned("Cabin pressure effect", "m/(m/s)²"),
 }

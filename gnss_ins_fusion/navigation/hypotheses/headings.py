@@ -5,27 +5,38 @@ so the vehicle's heading may be known long before the IMU's.
 """
 
 import math
+from collections.abc import Callable
 
-from gnss_ins_fusion.aids import magnetometer
+import numpy as np
+
+from gnss_ins_fusion.aids import magnetometer, orientation
+from gnss_ins_fusion.aids.position import Misfit
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.cloneable import Cloneable
-from gnss_ins_fusion.measurements import Heading, MagneticField
+from gnss_ins_fusion.measurements import GnssFix, Heading, MagneticField, Orientation
 from gnss_ins_fusion.navigation.estimator import Estimator
 from gnss_ins_fusion.navigation.hypotheses.mounting import Stage, travel_odds
 from gnss_ins_fusion.rotations import angle_between, wrap
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3  # of a uniform distribution
 SPACING_SIGMA = math.radians(15)
+GIVEN_SIGMA = math.radians(
+    1
+)  # the `guess_sigma` of a heading from an initial pose, whose error is in the filter
 
 _RIVALS = 12
 _TEMPER = 0.7  # a filter that is far from the truth claims too much
 _HOPELESS = 12.0  # log-probability behind the leader
 _LEAD_TO_TAKE_OVER = 1.0
 _SAME_HEADING = math.radians(6)
-_COMPASS_DOUBT = 4.0  # most that a compass may hold against a heading
+_COMPASS_DOUBT, _GIVEN_DOUBT = (
+    4.0,
+    8.0,
+)  # most that a compass, and an initial pose, may hold against a heading
 _SETTLED = math.radians(10)
 _LOST = math.radians(40)
 _NO_IDEA = math.radians(70)
+_CRAWL = 0.1  # m/s
 
 
 class Headings(Cloneable):
@@ -64,6 +75,11 @@ class Headings(Cloneable):
         """Whether a rival that has a position may tie its velocity to the vehicle's axes."""
         return rival.knows_velocity and (self.aligned or len(self.rivals) > 1 or rival.stillness.still)
 
+    def compare(self, fix: GnssFix, scatter: float) -> Misfit:
+        """With the leader; or, as a guess may have made the wrong rival lead, with the one that fits best."""
+        rivals = self.rivals if self.guess_sigma < math.inf else self.rivals[:1]
+        return min((rival.compare(fix, scatter) for rival in rivals), key=lambda misfit: misfit.sigmas)
+
     def tick(self, located: bool) -> None:
         leader = self.rivals[0]
         if not leader.mounting.is_known and (self.aligned or len(self.rivals) > 1 or not located):
@@ -76,7 +92,8 @@ class Headings(Cloneable):
         if self.aligned or not located:
             return
         if len(self.rivals) == 1:
-            if not leader.stillness.still:
+            is_parked = self.guess_sigma == GIVEN_SIGMA and leader.state.speed < _CRAWL
+            if not (leader.stillness.still or is_parked):
                 self.fan_out()
         elif leader.stillness.still and (self.pointed or self._scatter() > _NO_IDEA**2):
             self.rivals = [leader]  # parked, the rivals would all fare the same
@@ -91,36 +108,58 @@ class Headings(Cloneable):
         leader, self.rivals = self.leader, []
         leader.tight.carrier_phase.stop(leader.state)
         leader.mounting.forget_travel()
+        is_given = self.guess_sigma == GIVEN_SIGMA
         for i in range(_RIVALS):
             rival, angle = leader.copy(), wrap(2 * math.pi * i / _RIVALS)
-            rival.state.turn(angle, SPACING_SIGMA, with_velocity)
-            rival.prior = -min((angle / self.guess_sigma) ** 2 / 2, _COMPASS_DOUBT)
+            if i or not is_given:
+                rival.state.turn(angle, SPACING_SIGMA, with_velocity)
+            rival.prior = -min(
+                (angle / self.guess_sigma) ** 2 / 2, _GIVEN_DOUBT if is_given else _COMPASS_DOUBT
+            )
             if self.pointed:
                 rival.prior += rival.mounting.adopt(rival.state, leader.state.ahead_e, is_ahead=True)
             self.rivals.append(rival)
 
     def add_heading(self, reading: Heading) -> None:
+        heading = reading.heading - math.radians(self.leader.settings.heading.offset_deg)
+        self.point(heading, lambda rival, is_known: rival.add_heading(reading, is_known))
+
+    def point(self, heading: float, fuse: Callable[[Estimator, bool], None]) -> None:
+        """Take the vehicle's measured `heading`. `fuse` gets each rival, and whether that knows it yet."""
         leader = self.leader
         if leader.mounting.is_known and not self.pointed:
             self.rivals = [leader]
-            leader.add_heading(reading, self.aligned)
+            fuse(leader, self.aligned)
             self.aligned = True
             return
         if not self.pointed and (self.aligned or len(self.rivals) > 1):
+            ahead_e = np.array([math.sin(heading), math.cos(heading), 0.0]) @ leader.state.axes
             for rival in self.rivals:
-                rival.prior += rival.mounting.adopt(rival.state, rival.pointing(reading), is_ahead=True)
+                rival.prior += rival.mounting.adopt(rival.state, ahead_e, is_ahead=True)
             self.pointed = True
         for rival in self.rivals:
-            rival.add_heading(reading, self.pointed)
+            fuse(rival, self.pointed)
         self.pointed = not self.aligned
 
     def add_field(self, reading: MagneticField) -> None:
         leader = self.leader
-        if self.aligned or self.pointed or len(self.rivals) > 1:
+        if not self._wants_guess(magnetometer.SIGMA):
             return
         declination = math.radians(leader.settings.magnetometer.declination_deg)
         if leader.magnetometer.update(leader.state, reading, declination):
             self.guess_sigma = magnetometer.SIGMA
+
+    def add_orientation(self, reading: Orientation, located: bool) -> None:
+        leader = self.leader
+        offset = math.radians(leader.settings.orientation.offset_deg)
+        if self._wants_guess(orientation.SIGMA) and leader.orientation.update(
+            leader.state, reading, offset, with_velocity=not located
+        ):
+            self.guess_sigma = orientation.SIGMA
+
+    def _wants_guess(self, sigma: float) -> bool:
+        is_open = not (self.aligned or self.pointed or len(self.rivals) > 1)
+        return is_open and sigma <= self.guess_sigma
 
     def _find_mounting(self) -> None:
         """All rivals take a mounting at once, or those without constraints would seem to fit better."""

@@ -111,6 +111,11 @@ class Mounting(Cloneable):
         self.ahead = _SURE if is_ahead else _EXPECTED * (found_vb is self.expected_vb)
         return odds
 
+    def take_expected(self) -> None:
+        """For want of GNSS to find it with, take the expected mounting as known, if there is one."""
+        if self.expected_sigmas and not self.is_known:
+            self.stage, self.ahead = Stage.FOUND, _SURE
+
     def reopen(self, state: State) -> None:
         self.stage, self.ahead = Stage.UNKNOWN, 0.0
         state.remount(self.expected_vb, self.expected_sigmas or _WIDE_SIGMAS)

@@ -38,6 +38,12 @@ def agreement(misfit: Misfit, fix_type: FixType, suspicion: float) -> float:
     return likelihood(misfit) - false - suspicion * (1 - (_ORDINARY / max(misfit.sigmas, _ORDINARY)) ** 2)
 
 
+def misplaced(misfit: Misfit, fix_type: FixType, is_initial: bool) -> float:
+    """That a filter on a pose is wrong: even, unless the fix is RTK or far from an initial pose."""
+    far = math.log1p((misfit.distance / _LARGEST_OFFSET) ** 4)
+    return CREDIBLE if fix_type is FixType.FIXED else min(far, CREDIBLE) * is_initial
+
+
 def driven(speed: float, duration: float) -> float:
     """What a track gains by having the shape that the vehicle drove."""
     return min(max(speed, _SLOWEST), _FASTEST) * duration / _STREET

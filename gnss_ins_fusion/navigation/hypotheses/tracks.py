@@ -103,6 +103,8 @@ class Tracks(Cloneable):
     def is_out_of_reach(self, fix: GnssFix) -> bool:
         """Whether no vehicle could have got there. A place that has never been proven excludes nothing."""
         leader = self.hypotheses[0]
+        if leader.headings.leader.pose.said:  # the vehicle may have been carried anywhere
+            return False
         assert fix.position_e is not None
         distance = math.dist(fix.position_e, leader.headings.leader.state.position_e)
         if distance < _REACH + _TOP_SPEED * (fix.time - self.continuity.time):
@@ -113,7 +115,7 @@ class Tracks(Cloneable):
     def judge(self, fix: GnssFix, afresh: Callable[[], Headings]) -> Ruling:
         """Decide who is to fuse the position of `fix`. `afresh` makes a filter that has forgotten its way."""
         follower, continuity = self.follower, self.continuity
-        misfit = follower.headings.leader.compare(fix, continuity.scatter)
+        misfit = follower.headings.compare(fix, continuity.scatter)
         pause, upgraded = fix.time - continuity.time, fix.fix_type > continuity.fix_type
         unbroken = continuity.goes_on(fix.time) and not upgraded
         stepped = continuity.note(fix, misfit)
@@ -205,7 +207,10 @@ class Tracks(Cloneable):
 
     def _odds_against(self, hypothesis: Hypothesis, misfit: Misfit, fix: GnssFix) -> float:
         """That `fix` is true: because all earlier tracks were false, or this dead reckoning is off."""
-        return odds.either(-self.proof, odds.agreement(misfit, fix.fix_type, hypothesis.suspicion))
+        false, leader = -self.proof, hypothesis.headings.leader
+        if leader.rests_on_pose:
+            false = odds.misplaced(misfit, fix.fix_type, leader.pose.said is not None) - hypothesis.suspicion
+        return odds.either(false, odds.agreement(misfit, fix.fix_type, hypothesis.suspicion))
 
     def _rank(self) -> None:
         leader, follower = self.hypotheses[0], self.follower

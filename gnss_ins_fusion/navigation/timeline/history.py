@@ -6,7 +6,16 @@ import math
 import numpy as np
 
 from gnss_ins_fusion.gnss.observations import Input, Observations
-from gnss_ins_fusion.measurements import GnssFix, Heading, MagneticField, Pressure, Speed
+from gnss_ins_fusion.measurements import (
+    GnssFix,
+    Heading,
+    MagneticField,
+    Orientation,
+    PoseFix,
+    Pressure,
+    Speed,
+    VisualOdometry,
+)
 from gnss_ins_fusion.navigation.engine import Engine, Knowledge
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
@@ -14,6 +23,7 @@ from gnss_ins_fusion.vectors import Array
 Key = tuple[float, int]  # time, then rank: the order of the inputs, however they arrived
 SAMPLE_RANK = 0
 _RANKS = {Heading: 20, Speed: 21, Pressure: 22, MagneticField: 23}
+_RANKS |= {Orientation: 24, VisualOdometry: 25, PoseFix: 26}
 _ROVER_RANK = 6
 _LAST_RANK = 99
 _CHECKPOINT_PERIOD, _PERIOD_WHILE_IN_ORDER = 0.25, 3.0  # s; the second until an input has come late
@@ -54,6 +64,10 @@ class History:
         for engine in [self._engine, *(engine for _, engine in self._checkpoints)]:
             if engine is not None:
                 engine.configure(settings)
+
+    def begin_at(self, initial: PoseFix) -> None:
+        """Give an initial pose before all other input."""
+        self._knowledge = self._knowledge._replace(initial=initial)
 
     def append_sample(self, row: tuple[float, ...]) -> None:
         """Add a sample that is newer than all others."""

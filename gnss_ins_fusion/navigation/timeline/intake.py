@@ -8,6 +8,7 @@ from gnss_ins_fusion._jit import kernel
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Input, Observations
 from gnss_ins_fusion.gnss.sky import Sky
+from gnss_ins_fusion.measurements import PoseFix
 from gnss_ins_fusion.navigation.calibration import Calibration
 from gnss_ins_fusion.navigation.engine import Engine, Hindsight, Knowledge
 from gnss_ins_fusion.navigation.output.odom import ODOM_TIME, new_odom
@@ -95,7 +96,7 @@ class Intake:
 
     def silent(self) -> tuple[str, ...]:
         heard = self._heard | ({"imu": self._newest_sample} if self._newest_sample > -math.inf else {})
-        limits = {"imu": _IMU_DEAD_AFTER}
+        limits = {"imu": _IMU_DEAD_AFTER, "pose": math.inf, "orientation": math.inf}  # which may well pause
         return tuple(
             sorted(
                 name for name, time in heard.items() if self.horizon - time > limits.get(name, _SILENT_AFTER)
@@ -213,6 +214,9 @@ class Intake:
         if isinstance(usable, Observations) and usable.station_position_e is not None:
             self._add_base(usable)
             return
+        if isinstance(usable, PoseFix) and usable.initial:
+            self._add_initial(usable)
+            return
         if time - self.horizon < _CHAIN_GAP or self.horizon == -math.inf:
             self._place(usable)
         elif len(self._ahead) < _MOST_AHEAD:
@@ -233,6 +237,12 @@ class Intake:
             epoch = dataclasses.replace(epoch, time=math.nextafter(self.horizon, math.inf))
         if self.horizon > -math.inf and not self._history.insert(epoch):
             self.faults[f"base station: {REPEATED}"] += 1
+
+    def _add_initial(self, pose: PoseFix) -> None:
+        if self.horizon == -math.inf:
+            self._history.begin_at(pose)
+        else:
+            self._place(dataclasses.replace(pose, time=math.nextafter(self.horizon, math.inf)))
 
     def _place(self, measurement: Input) -> None:
         sensor = SENSORS[type(measurement)]
