@@ -120,12 +120,16 @@ class Pseudorange(SignalAid):
     def __init__(self) -> None:
         super().__init__()
         self.delays = Slots("delay", 600.0, _DELAY)
+        self.delay_revision = 0
         self.satellites = Slots("satellite", 300.0, _SATELLITE)
         self.echoes = Slots("echo", 10.0, _ECHO)
         self.latest: tuple[Any, Array, Array] | None = None  # rows, residuals and sites
 
     def update(self, state: State, view: View, method: str) -> None:
         slots, rows = (self.delays, self.satellites, self.echoes), view.rows
+        if view.delay_revision != self.delay_revision:
+            self.delay_revision = view.delay_revision
+            self.delays.clear(state)
         for kind in slots:
             kind.expire(state, view.time)
         ionosphere, bias = state.block(self.name, _IONOSPHERE), state.blocks[clock.NAME].start + clock.BIAS

@@ -12,6 +12,7 @@ from gnss_ins_fusion.gnss.base_station import BaseClock
 from gnss_ins_fusion.gnss.ephemeris import Broadcast, Ephemeris, Klobuchar
 from gnss_ins_fusion.gnss.observations import SIGNAL, Observations
 from gnss_ins_fusion.gnss.orbits import ORBIT, as_orbit
+from gnss_ins_fusion.gnss.receiver_delays import ReceiverDelays
 from gnss_ins_fusion.gnss.residuals import (
     EMISSION,
     RESIDUAL,
@@ -38,6 +39,7 @@ class Sky:
     """Collects broadcasts, and reduces observations with them."""
 
     def __init__(self) -> None:
+        self.delays = ReceiverDelays()  # of the rover
         self._ephemerides: dict[int, list[Ephemeris]] = {}
         self._models: list[Klobuchar] = []
         self._chosen_at: float | None = None
@@ -89,7 +91,9 @@ class Sky:
         if not math.isfinite(observations.receiver_time):
             return np.empty(0, EMISSION)
         self._choose(observations.receiver_time)
-        return self._trace_back(observations)
+        emissions = self._trace_back(observations)
+        self.delays.remove(emissions, observations.receiver_time)
+        return emissions
 
     def residuals(
         self,

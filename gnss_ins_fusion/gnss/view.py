@@ -22,6 +22,7 @@ class View(NamedTuple):
     origin_e: Vector  # the position that the residuals assume
     rows: NDArray[np.void]  # of `residuals.RESIDUAL`, the strongest first
     clear: float  # see `noise.clear_cn0`
+    delay_revision: int = 0  # see `ReceiverDelays.revision`
     station_e: Vector | None = None  # of the base station whose phases were subtracted
     base_age: float = 0.0
 

@@ -81,7 +81,15 @@ class Receiver(Cloneable):
         elapsed, self.view_at = epoch.time - self.view_at, epoch.time
         self.clear = max(clear, self.clear - _FORGETTING * elapsed)
         time, base = epoch.true_time(rows["range_residual"].item(0)), self.base
-        view = View(time, epoch.receiver_time, max(elapsed, 1e-3), antenna_e, rows, self.clear)
+        view = View(
+            time,
+            epoch.receiver_time,
+            max(elapsed, 1e-3),
+            antenna_e,
+            rows,
+            self.clear,
+            self.sky.delays.revision,
+        )
         if base is None or not self.sky.subtract_base_phases(rows):
             return view
         age = abs(epoch.receiver_time - base.receiver_time)
