@@ -94,15 +94,15 @@ def fusion_rig(folder, parameters=(), listen=(), offer=sensors.ALL_TOPICS, qos=t
         started(plan, stdout=output, stderr=subprocess.STDOUT, env=node_environment(folder)) as process,
         own_node("rig", namespace) as (node, executor),
     ):
-        yield Rig(node, executor, process, log, listen, offer, qos)
-    assert process.returncode == 0 and "Traceback" not in log.read_text(), log.read_text()
+        yield (rig := Rig(node, executor, process, log, listen, offer, qos))
+    assert process.returncode == rig.exit_code and "Traceback" not in log.read_text(), log.read_text()
 
 
 class Rig:
     def __init__(self, node, executor, process, log, listen, offer, qos):
         self.node, self.process, self.log = node, process, log
         self._executor, self._sent, self._clients = executor, Counter(), {}
-        self.heard = defaultdict(list)
+        self.heard, self.exit_code = defaultdict(list), 0
         self.outlets = {
             topic: node.create_publisher(
                 *topic, topics.latched(10) if topic in (topics.EPHEMERIDES, topics.TF_STATIC) else qos
@@ -160,6 +160,10 @@ class Rig:
         future = self._clients[name].call_async(kind.Request(**fields))
         self.until(future.done)
         return future.result()
+
+    def cut_power(self):
+        self.process.kill()
+        self.exit_code = self.process.wait()
 
     def set(self, name, value):
         parameters = [Parameter(name, value=value).to_parameter_msg()]

@@ -27,8 +27,8 @@ def run(drive_path: Path, out: Path, **options: Any) -> None:
     from gnss_ins_fusion.runs.summary import summarise
 
     with progress_bar("Fusing") as advance:
-        outcome = process(replace(job, score=job.report), advance)
-    job.save(outcome.status)
+        outcome = process(replace(job, score=job.report, resumes=True), advance)
+    job.save(outcome)
     if job.report:
         click.echo(summarise(outcome.status))
         if outcome.metrics:

@@ -11,7 +11,17 @@ import numpy as np
 from gnss_ins_fusion.gnss.ephemeris import Broadcast, Klobuchar
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.selection import holds_at
-from gnss_ins_fusion.measurements import GnssFix, Heading, MagneticField, Measurement, Pressure, Speed
+from gnss_ins_fusion.measurements import (
+    GnssFix,
+    Heading,
+    MagneticField,
+    MapPose,
+    Measurement,
+    Orientation,
+    Pressure,
+    Speed,
+    VisualOdometry,
+)
 from gnss_ins_fusion.vectors import Array
 
 MAX_DISORDER = 500  # items
@@ -22,6 +32,9 @@ _KINDS = {
     Speed: "speed",
     Pressure: "pressure",
     MagneticField: "magnetometer",
+    Orientation: "orientation",
+    VisualOdometry: "visual_odometry",
+    MapPose: "pose",
 }
 
 

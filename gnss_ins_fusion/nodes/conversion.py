@@ -3,7 +3,13 @@
 from types import SimpleNamespace
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import TransformStamped, TwistWithCovarianceStamped, Vector3
+from geometry_msgs.msg import (
+    PoseWithCovarianceStamped,
+    QuaternionStamped,
+    TransformStamped,
+    TwistWithCovarianceStamped,
+    Vector3,
+)
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, NavSatStatus
 from std_msgs.msg import Header
@@ -13,8 +19,8 @@ from gnss_ins_fusion.formats.messages.stamps import EARLIEST, LATEST
 from gnss_ins_fusion.formats.messages.writers import Writer
 
 _STANDARD = (
-    FluidPressure, Header, Imu, MagneticField, NavSatFix, NavSatStatus, Odometry, Time, TransformStamped,
-    TwistWithCovarianceStamped, Vector3,
+    FluidPressure, Header, Imu, MagneticField, NavSatFix, NavSatStatus, Odometry, PoseWithCovarianceStamped,
+    QuaternionStamped, Time, TransformStamped, TwistWithCovarianceStamped, Vector3,
 )  # fmt: skip
 
 write = Writer(SimpleNamespace(**vars(msg), **{kind.__name__: kind for kind in _STANDARD}))

@@ -21,7 +21,7 @@ from gnss_ins_fusion.formats.messages.gps_fix import read_gps_fix
 from gnss_ins_fusion.formats.messages.mounting import Mounting
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
-from gnss_ins_fusion.measurements import GnssFix
+from gnss_ins_fusion.measurements import GnssFix, PoseFix
 from gnss_ins_fusion.navigation.navigator import Navigator
 from gnss_ins_fusion.navigation.warm_up import warm_up
 from gnss_ins_fusion.nodes import topics
@@ -78,6 +78,7 @@ class FusionNode(Node):
         try:
             spin_on_events(self)
         finally:
+            self._memory.watch_parking(self._navigator, self._timeline.now, ending=True)
             self._save()
             self._memory.close()
 
@@ -85,7 +86,8 @@ class FusionNode(Node):
         self._navigator = Navigator(self._settings, self._memory.calibration)
         self._monitor.watch(self._navigator, self._settings)
         self._epochs = EpochMerger(self._settings.gnss.velocity_frame)
-        self._output_time = -math.inf
+        self._output_time = self._oriented_at = -math.inf
+        self._is_new = True  # the filter has had no IMU sample since it started
         self._since_imu: dict[str, float] = {}  # each topic's first stamp after the last IMU sample
         self._add(self._known_broadcasts())
 
@@ -100,6 +102,7 @@ class FusionNode(Node):
         self.create_subscription(*topics.TF_STATIC, self._on_static_transforms, topics.latched(100))
         self._inputs.subscribe(topics.EPHEMERIDES, self._on_ephemerides, topics.latched(10))
         self._inputs.subscribe(topics.IMU, self._on_imu)
+        self._inputs.subscribe(topics.INITIAL_POSE, self._on_initial_pose)
         for topic, read, sensor in (
             (topics.SOLUTION, self._read_solution, "antenna"),
             (topics.FIX, self._read_fix, "antenna"),
@@ -111,19 +114,25 @@ class FusionNode(Node):
             (topics.WHEEL_ODOMETRY, _one(readers.read_speed), ""),
             (topics.PRESSURE, _one(readers.read_pressure), ""),
             (topics.MAGNETIC_FIELD, _one(readers.read_magnetic_field), ""),
+            (topics.ORIENTATION, self._read_orientation, ""),
+            (topics.VISUAL_ODOMETRY, _one(poses.read_visual_odometry), "visual_odometry"),
+            (topics.MAP_POSE, _one(self._read_pose), ""),
         ):
             self._inputs.subscribe(topic, partial(self._on_measurement, topic.name, read, sensor))
 
     def _on_imu(self, message: Any) -> None:
         stamp = self._remove_steps(message.header)
         time, specific_force, angular_rate = sample = readers.read_imu(message)
-        if not self._admit(message.header, time, "imu", sets_pace=True):
+        if not self._admit(message, time, "imu", sets_pace=True):
             return
         settings = self._settings
         self._heard_imu = True
         self._since_imu.clear()
+        if self._is_new:
+            self._resume(time)
         self._navigator.add_imu(time, specific_force, angular_rate)
         self._monitor.add_imu(*sample)
+        self._add(self._read_orientation(message))
         self._add(self._epochs.advance(time + settings.imu.time_offset - settings.gnss.time_offset))
         rate = settings.output.rate
         if self._inputs.behind:
@@ -131,12 +140,30 @@ class FusionNode(Node):
         if self._metronome.is_due(time, rate):
             self._publish(stamp, time)
         self._monitor.advance(stamp, time)
+        if self._memory.watch_parking(self._navigator, time):
+            self._save()
+
+    def _resume(self, time: float) -> None:
+        """A recording or a simulation that begins before the parking is not the drive that followed it."""
+        self._is_new, parked = False, self._memory.parked
+        if parked is not None and not (self._on_sim_time() and time < parked.time):
+            self.get_logger().info("starting from the parked pose")
+            self._navigator.add(parked)
+
+    def _on_initial_pose(self, message: Any) -> None:
+        """Its stamp does not count, as RViz may be on another clock."""
+        try:
+            self._navigator.add(self._read_pose(message, initial=True))
+        except readers.BadMessage as cause:
+            self.get_logger().warning(f"the initial pose is not used: {cause}")
+            raise
+        self.get_logger().info("the initial pose is set")
 
     def _on_measurement(self, topic: str, read: Callable[[Any], list], sensor: str, message: Any) -> None:
         # A stamp is compared only with its own sensor's, since the clocks may differ.
         stamp = self._remove_steps(message.header)
         time = time_of(message.header.stamp)
-        if self._admit(message.header, time, sensor, sets_pace=sensor == "antenna" and not self._heard_imu):
+        if self._admit(message, time, sensor, sets_pace=sensor == "antenna" and not self._heard_imu):
             self._add(read(message))
             if not self._heard_imu or abs(time - self._since_imu.setdefault(topic, time)) > _IMU_SILENCE:
                 self._publish(stamp, time)
@@ -160,6 +187,21 @@ class FusionNode(Node):
         if epochs.remark not in ("", remark):
             self.get_logger().warning(epochs.remark)
         return ready
+
+    def _read_orientation(self, message: Any) -> list:
+        time = time_of(message.header.stamp)
+        if abs(time - self._oriented_at) < poses.ORIENTATION_PERIOD:
+            return []
+        if (reading := poses.read_orientation(message)) is None:
+            return []
+        self._oriented_at = time
+        return [reading]
+
+    def _read_pose(self, message: Any, initial: bool = False) -> PoseFix:
+        pose = poses.read_map_pose(message, self._mounting.tree, self._settings.frames.map, initial)
+        if self._datum.frame is None:
+            raise readers.BadMessage("there is no datum; set frames.datum")
+        return pose.on_earth(self._datum.frame.datum_deg)
 
     def _look_for_solutions(self) -> None:
         name = self.resolve_topic_name(topics.SOLUTION.name)
@@ -186,6 +228,7 @@ class FusionNode(Node):
     def _on_reset(self, _: Any, response: Any) -> Any:
         self.get_logger().info("the filter is reset")
         self._memory.forget_calibration()
+        self._memory.forget_parking()
         self._outputs.restart(continuous=True)
         self._start()
         response.success = True
@@ -208,13 +251,13 @@ class FusionNode(Node):
                 header.stamp = nearest_stamp(time - self._shift)
         return stamp
 
-    def _admit(self, header: Header, time: float, sensor: str, sets_pace: bool) -> bool:
-        """Note what a header says about the clock and the mounting. False if its message is out of date."""
+    def _admit(self, message: Any, time: float, sensor: str, sets_pace: bool) -> bool:
+        """Note what a message says about the clock and the mounting. False if it is out of date."""
         if self._timeline.is_stale(time):
             return False
         if sets_pace and self._timeline.jumped_back(time):
             self._restart(time)
-        if sensor and self._mounting.note_frame(sensor, header.frame_id):
+        if sensor and self._mounting.note_frame(sensor, message):
             self._configure()
         return True
 
@@ -232,6 +275,7 @@ class FusionNode(Node):
         self._outputs.restart(continuous=False)
         self._outputs.clear_path()
         self._datum.restart()
+        self._memory.forget_parking()
         self._start()
 
     def _configure(self) -> None:
@@ -243,6 +287,7 @@ class FusionNode(Node):
             self.get_logger().error(f"the mounting in /tf_static is not used: {error}")
             self._inputs.faults["/tf_static: mounting out of range"] += 1
         if settings != self._settings:
+            self._is_new |= settings.imu != self._settings.imu
             before, self._settings = self._settings.as_dict(), settings
             for key, value in settings.as_dict().items():
                 if value != before[key]:

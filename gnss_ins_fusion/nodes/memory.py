@@ -1,6 +1,7 @@
-"""What fusion_node keeps on disk from one start to the next: datum, calibration and ephemerides."""
+"""What fusion_node keeps on disk from one start to the next: datum, calibration, parked pose, ephemerides."""
 
 import dataclasses
+import math
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,7 +13,12 @@ from gnss_ins_fusion.formats.ephemeris_cache import EphemerisCache
 from gnss_ins_fusion.formats.messages.frames import MapFrame
 from gnss_ins_fusion.formats.saved import Saved, read_saved, write_saved
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
+from gnss_ins_fusion.measurements import PoseFix
+from gnss_ins_fusion.navigation.navigator import Navigator
+from gnss_ins_fusion.navigation.output.parking import Parking
 from gnss_ins_fusion.settings import SavedSettings
+
+_PARKING_PERIOD = 0.2  # s of input
 
 
 class Memory:
@@ -30,6 +36,22 @@ class Memory:
         self._faults.setdefault("saved.file: cannot be written", 0)  # the thread must not add a key
         self.datum = self._saved.datum if settings.datum else None
         self.calibration = self._saved.calibration if settings.calibration else {}
+        self._parking, self._looked_at = Parking(self._saved.parked if settings.pose else None), -math.inf
+
+    @property
+    def parked(self) -> PoseFix | None:
+        return self._parking.pose
+
+    def watch_parking(self, navigator: Navigator, time: float, ending: bool = False) -> bool:
+        """Whether there is news to `save`: the vehicle has stopped, or has left the pose that is saved."""
+        is_due = ending or abs(time - self._looked_at) >= _PARKING_PERIOD
+        if not (is_due and self._path and self._settings.pose):
+            return False
+        self._looked_at, base_link = time, navigator.solution("base_link")
+        return base_link is not None and self._parking.update(base_link, navigator.status().still, ending)
+
+    def forget_parking(self) -> None:
+        self._parking = Parking()
 
     def broadcasts(self) -> list[Broadcast]:
         return self._cache.broadcasts() if self._cache else []
@@ -50,6 +72,8 @@ class Memory:
         if self._settings.calibration and status.phase in (Phase.NAVIGATING, Phase.DEAD_RECKONING):
             learned = self._saved.calibration | status.calibration
             self._saved = dataclasses.replace(self._saved, calibration=learned)
+        if self._settings.pose:
+            self._saved = dataclasses.replace(self._saved, parked=self.parked)
         self._writer.submit(self._write, self._saved)
 
     def close(self) -> None:
@@ -64,4 +88,4 @@ class Memory:
                 self._written = saved
             except InputError as error:
                 self._faults["saved.file: cannot be written"] += 1
-                self._log.error(f"datum and calibration are not saved: {error}")
+                self._log.error(f"saved.file is not written: {error}")

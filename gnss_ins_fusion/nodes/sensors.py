@@ -21,6 +21,10 @@ ALL_TOPICS = (
     topics.PRESSURE,
     topics.HEADING,
     topics.MAGNETIC_FIELD,
+    topics.ORIENTATION,
+    topics.VISUAL_ODOMETRY,
+    topics.MAP_POSE,
+    topics.INITIAL_POSE,
 )
 _BY_NAME = {topic.name: topic for topic in ALL_TOPICS}
 

@@ -3,7 +3,13 @@
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import QuaternionStamped, TwistStamped, TwistWithCovarianceStamped
+from geometry_msgs.msg import (
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    QuaternionStamped,
+    TwistStamped,
+    TwistWithCovarianceStamped,
+)
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
@@ -29,6 +35,7 @@ class Topic(NamedTuple):
 
 IMU = Topic(Imu, names.IMU)
 MAGNETIC_FIELD = Topic(MagneticField, names.MAGNETIC_FIELD)
+ORIENTATION = Topic(QuaternionStamped, names.ORIENTATION)
 FIX = Topic(NavSatFix, names.FIX)
 VELOCITY = Topic(TwistWithCovarianceStamped, names.VELOCITY)
 SOLUTION = Topic(GnssSolution, names.SOLUTION)
@@ -39,6 +46,9 @@ EPHEMERIDES = Topic(GnssEphemerides, names.EPHEMERIDES)
 SPEED = Topic(TwistWithCovarianceStamped, names.SPEED)
 WHEEL_ODOMETRY = Topic(Odometry, names.WHEEL_ODOMETRY)
 PRESSURE = Topic(FluidPressure, names.PRESSURE)
+VISUAL_ODOMETRY = Topic(Odometry, names.VISUAL_ODOMETRY)
+MAP_POSE = Topic(PoseWithCovarianceStamped, names.MAP_POSE)
+INITIAL_POSE = Topic(PoseWithCovarianceStamped, names.INITIAL_POSE)
 
 # What fusion_node takes instead, if that is what the publisher has.
 OTHER_TYPES: dict[Topic, tuple[Any, ...]] = {
@@ -46,6 +56,8 @@ OTHER_TYPES: dict[Topic, tuple[Any, ...]] = {
     VELOCITY: (TwistStamped,),
     HEADING: (Imu, QuaternionStamped),
     SPEED: (TwistStamped,),
+    ORIENTATION: (Imu,),
+    MAP_POSE: (PoseStamped,),
 }
 
 ODOM = Topic(Odometry, "odom")

@@ -6,7 +6,7 @@ import tempfile
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,16 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Solution, Status
 from gnss_ins_fusion.formats.atomic import atomic_write, staged
 from gnss_ins_fusion.formats.drives.drive import Drive
+from gnss_ins_fusion.formats.events import Event, ImuBlock
 from gnss_ins_fusion.formats.libraries import library
 from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.formats.results.exports import WRITERS
 from gnss_ins_fusion.formats.results.trajectory import Track, read_track_parts, write_trajectories
-from gnss_ins_fusion.formats.saved import read_saved, write_saved
+from gnss_ins_fusion.formats.saved import Saved, read_saved, write_saved
+from gnss_ins_fusion.measurements import MapPose, PoseFix
 from gnss_ins_fusion.navigation.calibration import Calibration
 from gnss_ins_fusion.navigation.navigator import Navigator
+from gnss_ins_fusion.navigation.screening import NO_DATUM
 from gnss_ins_fusion.navigation.smoother import Scout, Smoother
 from gnss_ins_fusion.settings import Settings
 
@@ -42,22 +45,41 @@ class Job:
     exports: Sequence[str] = ()
     report: bool = True
     score: bool = True  # against the drive's truth, if it has one
+    resumes: bool = False  # from the parked pose of ``saved.file``
 
     @property
     def saved_file(self) -> Path | None:
         saved = self.settings.saved
-        return Path(saved.file).expanduser() if saved.file and saved.calibration else None
+        return Path(saved.file).expanduser() if saved.file and (saved.calibration or saved.pose) else None
+
+    @property
+    def saved(self) -> Saved:
+        return read_saved(self.saved_file) if self.saved_file else Saved()
 
     @property
     def calibration(self) -> Calibration:
         """What earlier drives have taught."""
-        return read_saved(self.saved_file).calibration if self.saved_file else {}
+        return self.saved.calibration if self.settings.saved.calibration else {}
 
-    def save(self, status: Status) -> None:
+    def prepared(self, drive: Drive) -> tuple[Settings, Iterator[Event]]:
+        """As by `Drive.prepared`. The events come in time order, so the filter need keep no history."""
+        settings, events = drive.prepared(self.settings.with_values({"input.max_delay": 0.0}))
+        saved = self.saved
+        if saved.parked and self.resumes and settings.saved.pose:
+            events = _resumed(saved.parked, events)
+        if saved.datum and settings.saved.datum and not settings.frames.datum:
+            datum = saved.datum
+            events = (one.on_earth(datum) if isinstance(one, MapPose) else one for one in events)
+        return settings, events
+
+    def save(self, outcome: "Outcome") -> None:
         """Keep what this one has taught. The datum, and values that it says nothing of, stay."""
         if path := self.saved_file:
-            saved = read_saved(path)
-            write_saved(path, replace(saved, calibration=saved.calibration | status.calibration))
+            saved, wanted = self.saved, self.settings.saved
+            calibration = saved.calibration | (outcome.status.calibration if wanted.calibration else {})
+            write_saved(
+                path, Saved(saved.datum, calibration, outcome.parked if wanted.pose else saved.parked)
+            )
 
 
 @dataclass(frozen=True)
@@ -66,6 +88,7 @@ class Outcome:
     rows: int
     status: Status
     metrics: Metrics | None
+    parked: PoseFix | None
 
 
 def process(job: Job, progress: Callable[[float], None] = lambda _: None) -> Outcome:
@@ -78,7 +101,7 @@ def process(job: Job, progress: Callable[[float], None] = lambda _: None) -> Out
         paths = {job.settings.output.point: stage / TRAJECTORY}
         if job.report or job.score:
             paths.setdefault("antenna", Path(scratch, TRAJECTORY))
-        rows, status = _fuse(job, drive, journal, paths, progress)
+        rows, status, parked = _fuse(job, drive, journal, paths, progress)
         for kind in WRITERS.keys() & job.exports:
             with atomic_write(stage / f"trajectory.{kind}") as file:
                 WRITERS[kind](file, read_track_parts(stage / TRAJECTORY))
@@ -95,15 +118,14 @@ def process(job: Job, progress: Callable[[float], None] = lambda _: None) -> Out
                 note="Smoothed · " * job.settings.smoother.enabled + "Positions and errors are the antenna's",
             )
         names = sorted(path.name for path in stage.iterdir() if path.is_file())
-    return Outcome(names, rows, status, found.metrics(journal.outages) if found else None)
+    return Outcome(names, rows, status, found.metrics(journal.outages) if found else None, parked)
 
 
 def _fuse(
     job: Job, drive: Drive, journal: Journal, paths: dict[str, Path], progress: Callable[[float], None]
-) -> tuple[int, Status]:
+) -> tuple[int, Status, PoseFix | None]:
     """Write the trajectory of each point to its path, and the bag beside the first."""
-    # The events come in time order, so the filter need not keep a history for late ones.
-    settings, events = drive.prepared(job.settings.with_values({"input.max_delay": 0.0}))
+    settings, events = job.prepared(drive)
     points = list(dict.fromkeys([*paths, *["base_link"] * ("mcap" in job.exports)]))
     if job.report or job.score:
         events = journal.watch(events)
@@ -141,9 +163,21 @@ def _fuse(
         status = journal.final = navigator.status()
     if not rows:
         cause = "" if drive.has_gnss else f", and the drive has none of {drive.gnss_sources}"
+        cause += "; its poses in map need frames.datum" * (f"pose: {NO_DATUM}" in status.faults)
         waiting_for = status.waiting_for or "a GNSS fix"
         raise InputError(f"{job.drive}: no position; the filter waited for {waiting_for}{cause}")
-    return rows, status
+    return rows, status, navigator.parked()
+
+
+def _resumed(parked: PoseFix, events: Iterator[Event]) -> Iterator[Event]:
+    """A drive that began before the parking, such as the same one again, is not the one that followed it."""
+    for event in events:
+        if isinstance(event, ImuBlock) and event.times[0] >= parked.time:
+            yield parked
+        yield event
+        if isinstance(event, ImuBlock):
+            break
+    yield from events
 
 
 def _smoother(job: Job, settings: Settings) -> "contextlib.closing[Smoother]":
@@ -151,7 +185,7 @@ def _smoother(job: Job, settings: Settings) -> "contextlib.closing[Smoother]":
     scout = Scout(settings, job.calibration)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the second pass gives them
-        _, events = open_drive(job.drive, job.topics).prepared(job.settings)
+        _, events = job.prepared(open_drive(job.drive, job.topics))
         for _ in solutions_of(scout, events, [None]):
             if scout.has_seen_enough():
                 break

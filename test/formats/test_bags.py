@@ -273,6 +273,7 @@ def test_a_heading_from_ublox_msgs_as_ros_1_spells_them():
 def test_the_husky_bag(shared):
     drive = open_drive(shared / "formats/bags/husky-ros1.bag")
     assert {kind: len(items) for kind, items in by_kind(drive.events()).items()} == {
+        "orientation": 1714,
         "imu": 11865,
         "speed": 3952,
         "fix": 989,

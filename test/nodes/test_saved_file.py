@@ -1,8 +1,10 @@
+import dataclasses
 import json
 import math
 
 import pytest
 
+from gnss_ins_fusion import PoseFix
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.saved import Saved, read_saved, write_saved
 
@@ -17,6 +19,14 @@ def path(tmp_path):
 
 def test_round_trip_is_exact(path):
     assert read_saved(path) == SAVED
+
+
+def test_a_parked_pose_comes_back(path):
+    parked = PoseFix(1.4e9, 0.6, -2.4, 40.0, 6.0, 0.3, 0.02, 1.5, initial=True)
+    write_saved(path, dataclasses.replace(SAVED, parked=parked))
+    assert dataclasses.astuple(read_saved(path).parked) == pytest.approx(
+        dataclasses.astuple(parked), rel=1e-14
+    )
 
 
 def test_a_missing_file_holds_nothing(tmp_path):
@@ -37,7 +47,8 @@ def test_what_is_not_finite_is_not_written(path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "only version 1"),
+        ({"version": 3}, "only versions 1 and 2"),
+        ({"parked": {"latitude_deg": 35}}, "parked pose needs"),
         ({"format": "other"}, "not a file of saved"),
         ({"datum": {"latitude_deg": 139, "longitude_deg": 35, "height": 0}}, "place on earth"),
         ({"datum": [35, 139, 0]}, "latitude_deg"),

@@ -19,7 +19,7 @@ from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.single_point import single_point
 from gnss_ins_fusion.gnss.sky import Sky
-from gnss_ins_fusion.measurements import GnssFix, Pressure, Speed
+from gnss_ins_fusion.measurements import GnssFix, MapPose, PoseFix, Pressure, Speed
 from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.navigation.screening import screened
 from gnss_ins_fusion.settings import Settings
@@ -72,6 +72,8 @@ class Doctor:
             self._add_fix(item)
         elif isinstance(item, Observations):
             self._add_epoch(item)
+        elif isinstance(item, MapPose | PoseFix):
+            self._tally.has_poses = True
         elif isinstance(item, Speed | Pressure):
             history, value = (
                 (self._speed, item.speed) if isinstance(item, Speed) else (self._baro, item.pressure)

@@ -25,6 +25,7 @@ class Tally:
     without_covariance: deque[bool]  # for each of the newest fixes
     without_orbits: deque[bool]  # for each of the newest epochs with enough satellites
     unusable_samples: int = 0
+    has_poses: bool = False
     fix_type: FixType = FixType.SINGLE
 
     def add_epoch(self, sky: Sky, epoch: Observations) -> None:
@@ -85,7 +86,7 @@ def check_contents(found: Findings, tally: Tally, sensors: dict[str, History], f
             found.note("ephemerides", problem, "Only mode=tc needs them. " + advice)
         else:
             found.fault("ephemerides", problem, {"mode": "lc"} if has_fixes else {}, advice)
-    elif final and not len(sensors["gnss"].rows()):
+    elif final and not (len(sensors["gnss"].rows()) or tally.has_poses):
         advice = "Add the receiver's fixes or raw observations."
         found.fault(
             "gnss", "There is no GNSS position, without which the filter cannot start.", advice=advice

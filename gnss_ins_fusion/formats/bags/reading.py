@@ -41,6 +41,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "pressure": readers.read_pressure,
     "heading": poses.read_heading,
     "magnetometer": readers.read_magnetic_field,
+    "visual_odometry": poses.read_visual_odometry,
 }
 
 
@@ -54,7 +55,7 @@ class Bag(Drive):
         self._parts = [storage.Part(part, roles.TYPES) for part in storage.in_order(parts)]
         self._channels = sorted({channel for part in self._parts for channel in part.channels})
         self._types = {channel.topic: channel.type for channel in self._channels}
-        self.topics = roles.choose_topics(path, self._types, choices)
+        self.topics = roles.choose_topics(path, self._types, list(choices))
         self.has_gnss = "fix" in self.topics or "observations" in self.topics
         self._samples_read = 0
 
@@ -75,17 +76,21 @@ class Bag(Drive):
         return Track(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3], rows[:, 4] if headings else None)
 
     def mounting(self, base_link: str = "base_link") -> dict[str, Any]:
-        mounting = Mounting(base_link)
-        for transforms in self._items(self._static_topics(), attrgetter("transforms")):
-            mounting.add_transforms(transforms)
+        mounting = self._static_frames(base_link)
         for sensor, topic in self._framed_topics():
-            mounting.note_frame(sensor, next(self._items([topic], attrgetter("header.frame_id")), ""))
+            next(self._items([topic], functools.partial(mounting.note_frame, sensor)), None)
         try:
             Settings().with_values(values := mounting.values())
         except InputError as error:
             warnings.warn(f"{self.path}: the mounting in /tf_static is not used: {error}", stacklevel=2)
             return {}
         return values
+
+    def _static_frames(self, base_link: str) -> Mounting:
+        mounting = Mounting(base_link)
+        for transforms in self._items(self._static_topics(), attrgetter("transforms")):
+            mounting.add_transforms(transforms)
+        return mounting
 
     def _imu_rows(self) -> Iterator[Array]:
         topic = self.topics["imu"]
@@ -122,6 +127,16 @@ class Bag(Drive):
         for role, read in _READERS.items():
             if role in topics:
                 yield Stream(self._timed(topics[role], read), self._name(topics[role]))
+        for role in ("pose", "initial_pose"):
+            if role in topics:
+                tree, initial = self._static_frames("").tree, role == "initial_pose"
+                read = functools.partial(
+                    poses.read_map_pose, tree=tree, map_frame=self.map_frame, initial=initial
+                )
+                yield Stream(self._timed(topics[role], read), "" if initial else self._name(topics[role]))
+        if "orientation" in topics:
+            samples = self._items([topics["orientation"]], poses.read_orientation, poses.ORIENTATION_PERIOD)
+            yield Stream(in_order(timed(samples)))
 
     def _fixes(self, velocity_frame: str) -> Iterator[Any]:
         topic = self.topics["fix"]
@@ -148,14 +163,20 @@ class Bag(Drive):
     def _timed(self, topic: str, read: Callable[[Any], Any]) -> Timed:
         return in_order(timed(self._items([topic], read)))
 
-    def _items(self, topics: list[str], read: Callable[[Any], Any]) -> Iterator[Any]:
-        """What `read` makes of the messages, in the order of recording. Those that it refuses are counted."""
+    def _items(self, topics: list[str], read: Callable[[Any], Any], period: float = 0.0) -> Iterator[Any]:
+        """What `read` makes of the messages, in the order of recording. Those that it refuses are counted.
+
+        With a `period`, only one message in so many seconds is read, and none is counted.
+        """
+        last = -math.inf
         faults: Counter[tuple[str, str]] = Counter()
         decoders: dict[int, Callable[[bytes], Any]] = {}
         for time, number, data in heapq.merge(
             *(self._spools[t] for t in topics if t in self._spools), key=itemgetter(0)
         ):
-            channel = self._channels[number]
+            if abs(time - last) < period * 1e9:
+                continue
+            channel, last = self._channels[number], time
             try:
                 if number not in decoders:
                     decoders[number] = deserialiser(channel)
@@ -174,7 +195,7 @@ class Bag(Drive):
                 ) from None
             except (SerdeError, ValueError):
                 faults[channel.topic, "left out: damaged"] += 1
-        for (topic, text), count in faults.items():
+        for (topic, text), count in () if period else faults.items():
             warnings.warn(f"{self._name(topic)}: {count} message{'s' * (count > 1)}: {text}", stacklevel=2)
 
     @functools.cached_property
@@ -192,8 +213,8 @@ class Bag(Drive):
         return spools
 
     def _framed_topics(self) -> Iterator[tuple[str, str]]:
-        """The topics whose headers name the frames of the "imu" and the "antenna"."""
-        yield "imu", self.topics["imu"]
+        """The topics whose messages name the sensors' frames."""
+        yield from ((role, self.topics[role]) for role in ("imu", "visual_odometry") if role in self.topics)
         for topic in filter(None, map(self.topics.get, ("fix", "observations"))):
             if self._is_ublox(topic):  # it has no header, but the same driver's NavSatFix has
                 topic = topic.rpartition("/")[0] + "/fix"

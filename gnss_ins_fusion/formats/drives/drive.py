@@ -39,6 +39,7 @@ class Drive(abc.ABC):
     gnss_sources: str  # what would hold GNSS, for an error message
     velocity_remark = ""  # once the events are consumed: what a twist turned out to be, if not east-north-up
     velocity_set_aside = False
+    map_frame = "map"  # that poses are to be in
 
     @property
     def has_elapsed_times(self) -> bool:
@@ -77,7 +78,7 @@ class Drive(abc.ABC):
         The settings gain the recorded mounting where they have none. They lose their corrections of the
         clocks, which the events have undergone already, so that these come in their true order.
         """
-        given = settings.as_dict()
+        given, self.map_frame = settings.as_dict(), settings.frames.map
         found = self.mounting(settings.frames.base_link)
         values = {key: value for key, value in found.items() if given[key] == _DEFAULTS[key]}
         clocks = {key: given[key] for key in _CLOCK_KEYS if given[key]}

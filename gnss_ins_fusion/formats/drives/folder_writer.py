@@ -69,12 +69,16 @@ def write_drive_files(
             rinex.write_observations(folder / f"{kind}.obs", items)
         elif kind == "speed" and any(speed.signed for speed in items):
             _write_table(folder, _WHEELS, items)
-        else:
+        elif kind in _TABLES:
             _write_table(folder, _TABLES[kind], items)
+        else:
+            warnings.warn(
+                f"a drive folder has no file for the role {kind}; only a bag holds it", stacklevel=2
+            )
     if truth is not None:
         with atomic_write(folder / "truth.csv") as file:
             write_truth(file, truth)
-    if mounting:
+    if mounting := {key: value for key, value in (mounting or {}).items() if "visual" not in key}:
         with atomic_write(folder / MOUNTING_FILE) as file:
             file.writelines(f"{key}: {list(value)}\n" for key, value in mounting.items())
 

@@ -1,4 +1,4 @@
-"""Where the IMU and the antenna are, as /tf_static has it."""
+"""Where the sensors are, as /tf_static has it."""
 
 import math
 from collections.abc import Iterable
@@ -14,8 +14,8 @@ class Mounting:
 
     def __init__(self, base_link: str) -> None:
         self._base_link = base_link
-        self._tree = StaticTree()
-        self.frames = {"imu": "", "antenna": ""}
+        self.tree = StaticTree()
+        self.frames = {"imu": "", "antenna": "", "visual_odometry": ""}
 
     def add_transforms(self, transforms: Iterable[Any]) -> int:
         """Take geometry_msgs/TransformStamped, and return how many of them were not valid."""
@@ -24,14 +24,15 @@ class Mounting:
             if (pose := Pose.from_transform(edge.transform)) is None:
                 invalid += 1
             else:
-                self._tree.add(edge.header.frame_id, edge.child_frame_id, pose)
+                self.tree.add(edge.header.frame_id, edge.child_frame_id, pose)
         return invalid
 
-    def note_frame(self, sensor: str, frame: str) -> bool:
-        """Take the frame of a message of the "imu" or the "antenna". True if it is the first one.
+    def note_frame(self, sensor: str, message: Any) -> bool:
+        """Take the frame of a message of one of the sensors in `frames`. True if it is the first one.
 
         Later ones are ignored: two drivers that disagree would restart the filter at every message.
         """
+        frame = getattr(message, "child_frame_id", message.header.frame_id)
         if self.frames[sensor] or not frame:
             return False
         self.frames[sensor] = frame
@@ -39,9 +40,10 @@ class Mounting:
 
     def values(self) -> dict[str, tuple[float, ...]]:
         values: dict[str, Iterable[float]] = {}
-        if imu := self._find("imu"):
-            values["imu.position"] = imu.position.tolist()
-            values["imu.rotation_deg"] = map(math.degrees, imu.euler())
+        for sensor in ("imu", "visual_odometry"):
+            if pose := self._find(sensor):
+                values[f"{sensor}.position"] = pose.position.tolist()
+                values[f"{sensor}.rotation_deg"] = map(math.degrees, pose.euler())
         if antenna := self._find("antenna"):
             values["gnss.antenna_position"] = antenna.position.tolist()
         return {key: tuple(round(item, _DECIMALS) + 0.0 for item in value) for key, value in values.items()}
@@ -49,4 +51,4 @@ class Mounting:
     def _find(self, sensor: str) -> Pose | None:
         frame = self.frames[sensor]
         # Many drivers write base_link for want of a frame of their own; that says nothing of the mounting.
-        return None if frame.lstrip("/") == self._base_link else self._tree.find(frame, self._base_link)
+        return None if frame.lstrip("/") == self._base_link else self.tree.find(frame, self._base_link)

@@ -2,6 +2,7 @@
 
 IMU = "imu/data_raw"
 MAGNETIC_FIELD = "imu/mag"
+ORIENTATION = "imu/orientation"
 FIX = "gnss/fix"
 VELOCITY = "gnss/velocity"
 SOLUTION = "gnss/solution"
@@ -12,5 +13,9 @@ EPHEMERIDES = "gnss/ephemerides"
 SPEED = "vehicle/speed"
 WHEEL_ODOMETRY = "wheel/odometry"
 PRESSURE = "baro/pressure"
+VISUAL_ODOMETRY = "visual/odometry"
+MAP_POSE = "slam/pose"
+INITIAL_POSE = "initialpose"
 
 IMU_FRAME, ANTENNA_FRAME, VEHICLE_FRAME = "imu_link", "gnss_link", "base_link"
+MAP_FRAME, VISUAL_FRAME, VISUAL_ODOM_FRAME = "map", "visual_link", "visual_odom"

@@ -17,7 +17,17 @@ from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.signals import SYSTEM_LETTERS, satellite_name, signal_name
 from gnss_ins_fusion.gps_time import to_week
-from gnss_ins_fusion.measurements import FixType, GnssFix, Heading, MagneticField, Pressure, Speed
+from gnss_ins_fusion.measurements import (
+    FixType,
+    GnssFix,
+    Heading,
+    MagneticField,
+    MapPose,
+    Orientation,
+    Pressure,
+    Speed,
+    VisualOdometry,
+)
 from gnss_ins_fusion.rotations import from_euler
 from gnss_ins_fusion.vectors import ZERO, Array
 
@@ -52,6 +62,16 @@ class Writer:
             yield names.PRESSURE, self.pressure(item, names.VEHICLE_FRAME)
         elif isinstance(item, Heading):
             yield names.HEADING, self.heading(item, names.ANTENNA_FRAME)
+        elif isinstance(item, Orientation):
+            yield names.ORIENTATION, self.orientation(item, names.IMU_FRAME)
+        elif isinstance(item, VisualOdometry):
+            header = self.header(item.time, names.VISUAL_ODOM_FRAME)
+            message = self._new.Odometry(header=header, child_frame_id=names.VISUAL_FRAME)
+            pose = message.pose.pose
+            fill_pose(pose.position, pose.orientation, Pose(item.rotation, item.position))
+            yield names.VISUAL_ODOMETRY, message
+        elif isinstance(item, MapPose):
+            yield names.INITIAL_POSE if item.initial else names.MAP_POSE, self.map_pose(item, names.MAP_FRAME)
         else:
             yield names.MAGNETIC_FIELD, self.magnetic_field(item, names.IMU_FRAME)
 
@@ -144,6 +164,22 @@ class Writer:
         header = self.header(field.time, frame)
         return self._new.MagneticField(header=header, magnetic_field=self.vector3(field.field))
 
+    def orientation(self, reading: Orientation, frame: str) -> Any:
+        message = self._new.QuaternionStamped(header=self.header(reading.time, frame))
+        turn = message.quaternion
+        turn.x, turn.y, turn.z, turn.w = Pose(reading.rotation_nb, np.zeros(3)).quaternion()
+        return message
+
+    def map_pose(self, pose: MapPose, frame: str) -> Any:
+        message = self._new.PoseWithCovarianceStamped(header=self.header(pose.time, frame))
+        rotation, position = from_euler(0.0, 0.0, pose.yaw), (pose.x, pose.y, pose.z or 0.0)
+        bare = message.pose.pose
+        fill_pose(bare.position, bare.orientation, Pose(np.array(rotation), np.array(position, float)))
+        message.pose.covariance[[0, 7, 35]] = np.square(
+            [pose.sigma or 0, pose.sigma or 0, pose.yaw_sigma or 0]
+        )
+        return message
+
     def observations(self, observations: Observations, frame: str) -> Any:
         week, time_of_week = to_week(float(observations.receiver_time))
         message = self._new.GnssObservations(
@@ -188,10 +224,11 @@ class Writer:
     def mounting(self, time: float, values: Mapping[str, Any], base_link: str = names.VEHICLE_FRAME) -> list:
         """The static transforms from which `Mounting` would find these settings."""
         header, edges = self.header(time, base_link), []
-        if values.keys() & {"imu.position", "imu.rotation_deg"}:
-            rotation = np.array(from_euler(*np.radians(values.get("imu.rotation_deg", ZERO))))
-            pose = Pose(rotation, np.array(values.get("imu.position", ZERO), float))
-            edges.append(self.transform(header, names.IMU_FRAME, pose))
+        for sensor, frame in (("imu", names.IMU_FRAME), ("visual_odometry", names.VISUAL_FRAME)):
+            if values.keys() & {f"{sensor}.position", f"{sensor}.rotation_deg"}:
+                rotation = np.array(from_euler(*np.radians(values.get(f"{sensor}.rotation_deg", ZERO))))
+                pose = Pose(rotation, np.array(values.get(f"{sensor}.position", ZERO), float))
+                edges.append(self.transform(header, frame, pose))
         if antenna := values.get("gnss.antenna_position"):
             edges.append(
                 self.transform(header, names.ANTENNA_FRAME, Pose(np.eye(3), np.array(antenna, float)))
