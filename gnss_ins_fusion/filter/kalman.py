@@ -17,6 +17,7 @@ from gnss_ins_fusion.filter.layout import (
     VELOCITY,
     WALK,
 )
+from gnss_ins_fusion.filter.process_noise import note_correction
 from gnss_ins_fusion.filter.robust import gate, log_tail
 from gnss_ins_fusion.gnss.mixture_fit import INFORMATION, PRECISION, WEIGHT
 from gnss_ins_fusion.rotations import from_rotation_vector, orthonormalise
@@ -198,6 +199,8 @@ def update(
         correct(x, motion, error)
         if in_body:
             _keep_heading_unobserved(P, vector_at(error, VELOCITY))
+        else:
+            note_correction(x, motion, error, HP)
     # Rivals apply the vehicle's constraints at different times, so only their misfit is comparable.
     return weight, log_tail(squared, size) + (0.0 if in_body else spread), sigma
 
@@ -245,6 +248,7 @@ def update_rows(
             gain[k] *= shrink
     _downdate_all(P, gains, count)
     correct(x, motion, error)
+    note_correction(x, motion, error, gains[:count])
     return evidence, weight / max(count, 1), weight / max(expected, 1e-9), innovation[:count], sigma[:count]
 
 

@@ -32,7 +32,10 @@ RATE_B = 25  # against the earth, corrected, with the fastest vibration smoothed
 ACCELERATION_E = 28  # against the earth, smoothed
 SMOOTH_FORCE = 31  # the raw readings without their vibration
 SMOOTH_RATE = 34
-MOTION_SIZE = 37
+NOISE_GAIN = 37  # see `process_noise` for these three
+TILT_SUM = 38
+TILT_REMOVED = 41
+MOTION_SIZE = 42
 
 # `growth` (2, NAVIGATION_SIZE, INERTIAL_SIZE) sums what has happened to the errors since `P` was last brought
 # up to date: first their transition matrix less the identity, then the noise's covariance.

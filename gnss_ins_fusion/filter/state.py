@@ -85,7 +85,7 @@ class State(Cloneable):
         self.stated_vb = _stated_mount(settings.imu.rotation_deg, rotation_vb)
         imu_v = np.array(settings.imu.position)
         self.base_link_v = as_vector(-imu_v)  # from the IMU
-        self.motion[at.TIME] = time
+        self.motion[at.TIME], self.motion[at.NOISE_GAIN] = time, 1.0
         self.motion[at.ROTATION_VB : at.ROTATION_VB + 9] = rotation_vb.ravel()
         self.x[at.AXLE : at.AXLE + 3] = -imu_v
         self.x[at.POSITION : at.POSITION + 3] = _NOWHERE

@@ -339,7 +339,7 @@ class Engine(Cloneable):
         for hypothesis in tracks.hypotheses:
             if hypothesis.headings is not ruling.follower:
                 for rival in hypothesis.headings.rivals:
-                    self._coast(rival, fix, has_position)
+                    self._coast(rival, fix, has_position, hypothesis.headings.aligned)
         return None
 
     def _follow(self, ruling: Ruling, fix: GnssFix, has_position: bool) -> None:
@@ -353,12 +353,12 @@ class Engine(Cloneable):
                     rival.position.update(rival.state, fix, ruling.reset, self.tracks.continuity.scatter)
                 self._add_velocity(rival, fix)
 
-    def _coast(self, estimator: Estimator, fix: GnssFix, has_position: bool) -> None:
-        """Without wheels, even a false track's velocity is worth more than none."""
+    def _coast(self, estimator: Estimator, fix: GnssFix, has_position: bool, aligned: bool) -> None:
+        """Without wheels or a heading, even a false track's velocity is worth more than none."""
         if has_position:
             note_verdict(estimator.position, fix.time, estimator.compare(fix), agrees=False)
             estimator.rtk_at = -math.inf
-        if not (estimator.is_vouched_for or self.receiver.has_signals(fix.time)):
+        if not ((aligned and estimator.is_vouched_for) or self.receiver.has_signals(fix.time)):
             self._add_velocity(estimator, fix)
         elif fix.velocity_e is not None and self.settings.gnss.use_velocity:
             estimator.velocity.skip(fix.time, "on another track")

@@ -16,6 +16,7 @@ from gnss_ins_fusion.aids.visual_odometry import RelativeMotion
 from gnss_ins_fusion.aids.yaw_rate import YawRate
 from gnss_ins_fusion.aids.zaru import Zaru
 from gnss_ins_fusion.aids.zupt import Zupt
+from gnss_ins_fusion.filter import process_noise
 from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.layout import (
     ACCEL_BIAS,
@@ -57,6 +58,7 @@ class Estimator(Cloneable):
         self.pose, self.visual_odometry, self.orientation = Pose(), RelativeMotion(), ImuOrientation()
         self.prior = 0.0  # log-probability of this heading among its rivals, but for the aids' evidence
         self.troubled_at = -math.inf  # when the IMU last fell silent, or the vehicle's aids denied it
+        self.noise_reviewed_at = state.time
         self.agreed_for = 0.0  # s of driving in which GNSS and the NHC both fitted
         self.signals_at = -math.inf  # when it last fused raw signals
         self.rtk_at = -math.inf  # when it last had a credible RTK fix from the receiver
@@ -159,6 +161,9 @@ class Estimator(Cloneable):
         settings, state = self.settings, self.state
         wheels_turn = None if self.odometer.aside else self.wheels.turn(state.time)
         still = state.has_sample and self.stillness.update(state, wheels_turn)
+        if state.time - self.noise_reviewed_at > process_noise.WINDOW:
+            self.noise_reviewed_at = state.time
+            process_noise.review(state.motion, not still)
         if still and settings.zaru.enabled:
             self.zaru.update(state, yields(self.zaru, "the gyro bias has changed"))
         if still and settings.zupt.enabled:

@@ -18,6 +18,7 @@ from gnss_ins_fusion.filter.kalman import add_noise, age, settle
 from gnss_ins_fusion.filter.kinematics import imu_velocity_v
 from gnss_ins_fusion.filter.layout import (
     ATTITUDE,
+    NOISE_GAIN,
     POSITION,
     RATE_B,
     RAW_FORCE,
@@ -99,6 +100,7 @@ def run_samples(
     Returns the next row, and whether a tick is due.
     """
     F, Q, previous = growth[0], growth[1], motion[RAW_FORCE : RAW_FORCE + 6]
+    gain = motion[NOISE_GAIN] if moving else 1.0
     for row in range(start, stop):
         time, sample = samples[row, 0], samples[row, 1:]
         dt = time - motion[TIME]
@@ -126,7 +128,7 @@ def run_samples(
         accelerometers = transpose(matrix_at(motion, ROTATION_EB))
         turning = (_TURN_NOISE * norm(vector_at(motion, RATE_B))) ** 2
         for i in range(3):
-            gyro_noise = (running[NOISE + 3 + i] + turning) * dt + (_UNSEEN_TILT * missed) ** 2
+            gyro_noise = (gain * running[NOISE + 3 + i] + turning) * dt + (_UNSEEN_TILT * missed) ** 2
             add_noise(Q, ATTITUDE, gyros[i], gyro_noise)
             add_noise(Q, VELOCITY, accelerometers[i], running[NOISE + i] * dt + (_JOLT * missed) ** 2)
 

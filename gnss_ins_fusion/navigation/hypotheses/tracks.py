@@ -170,12 +170,12 @@ class Tracks(Cloneable):
     def _begin_track(
         self, fix: GnssFix, misfits: dict[Hypothesis, Misfit], afresh: Callable[[], Headings], unbroken: bool
     ) -> Ruling:
-        chances = {one: self._odds_against(one, misfits[one], fix) for one in misfits if not one.probation}
+        self._drop_outlier()
+        chances = {one: self._odds_against(one, misfits[one], fix) for one in self.hypotheses}
         parent = max(chances, key=lambda one: one.weight + chances[one])
         misfit, start = misfits[parent], chances[parent]
-        self.hypotheses = [one for one in self.hypotheses if not one.probation]
         if misfit.sigmas < _CONFLICT and not _is_vague(parent, misfit):
-            self._discount(parent.name + 1, max(start, 0.0))
+            self._favour(parent, max(start, 0.0))
             self.following, self.breaks = parent.name, self.breaks * (parent is not self.hypotheses[0])
             self.continuity.move(misfit.offset)
             return Ruling(parent.headings)
@@ -199,6 +199,20 @@ class Tracks(Cloneable):
         self._discount(parent.name, max(start, 0.0))
         self.hypotheses.append(follower)
         return ruling
+
+    def _drop_outlier(self) -> None:
+        """Forget the follower if its track has ended on probation, and what it took from the others."""
+        follower = self.follower
+        if follower.probation:
+            self.hypotheses.remove(follower)
+            self._discount(follower.parent, -max(follower.start, 0.0))
+
+    def _favour(self, parent: Hypothesis, amount: float) -> None:
+        """GNSS is back with `parent`. Against older ones, it keeps what those that came after it had won."""
+        family = [one for one in self.hypotheses if one.name >= parent.name]
+        best = max(one.weight for one in family)
+        parent.weight += amount
+        self._discount(parent.name, max(one.weight for one in family) - best)
 
     def _discount(self, first: int, amount: float) -> None:
         """A fit with one hypothesis speaks against those that came after it, but not against older ones."""
