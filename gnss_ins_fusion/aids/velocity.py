@@ -1,5 +1,7 @@
 """The antenna's velocity, from a receiver that may smooth it, and so give it late and with a bias."""
 
+import math
+
 import numpy as np
 
 from gnss_ins_fusion._jit import jitable, kernel
@@ -44,6 +46,8 @@ from gnss_ins_fusion.vectors import (
 LAG, BIAS = 0, 1
 # The lag in s, then the Gauss-Markov bias east, north and up in m/s.
 _BLOCK = (Variable(0.7, walk=1e-4), *(Variable(sigma, memory=100.0) for sigma in (0.03, 0.03, 0.05)))
+_LAG_WALK = 0.1  # s per root second, for each m/s by which the innovations exceed the receiver's claim
+_BIAS_WALK = 0.2
 _PROMPT = 0.1  # s of lag over which the acceleration counts as steady
 _EXCESS_MEMORY = 10.0  # s
 _EXCESS_LASTS = 1.0  # s; errors beyond the receiver's claim are not white
@@ -127,4 +131,7 @@ class Velocity(Aid):
         residual, H, axes = model(state.x, state.motion, state.ticks, block, fix.time, fix.velocity_e)
         claim = NO_CLAIM if fix.velocity_covariance_e is None else fix.velocity_covariance_e
         claimed, pause = variances(claim, axes, *VELOCITY_SIGMAS[:2]), max(fix.time - self.tried_at, 0.01)
+        excess = max(self.excess.item(0) + self.excess.item(1), 0.0)
+        state.doubt(block + LAG, math.sqrt(min(excess, 1.0) * min(pause, 1.0)) * _LAG_WALK, size=1)
+        state.doubt(block + BIAS, math.sqrt(excess * min(pause, 2.0)) * _BIAS_WALK, size=2)
         self.fuse(state, fix.time, residual, H, _noise(state.P, residual, H, claimed, self.excess, pause))

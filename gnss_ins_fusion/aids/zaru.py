@@ -4,13 +4,13 @@ import numpy as np
 
 from gnss_ins_fusion._jit import kernel
 from gnss_ins_fusion.aids.aid import Aid
-from gnss_ins_fusion.filter.imu_record import SHAKING, TICK, TICK_RATE
+from gnss_ins_fusion.filter.imu_record import PERIOD, SHAKING, STEP, TICK, TICK_RATE
 from gnss_ins_fusion.filter.layout import ATTITUDE, GYRO_BIAS, ROTATION_EB
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.filter.strapdown import EARTH_RATE_E, corrected_rate
 from gnss_ins_fusion.vectors import Array, cross, matrix_at, put, transpose, vector_at
 
-_ROCKING = 3e-4  # rad/s
+_ROCKING, _SAYS_NOTHING = 3e-4, 1.0  # rad/s
 
 
 @kernel
@@ -26,6 +26,15 @@ def model(x: Array, motion: Array, running: Array, ticks: Array) -> tuple[Array,
     return residual, H, noise
 
 
+@kernel
+def _allow_for_rounding(P: Array, running: Array, noise: Array) -> None:
+    """A gyro whose steps are larger than its noise reads the same at rest for any bias within a step."""
+    for i in range(3):
+        rounding = running[STEP + 3 + i] ** 2 / 12
+        if running[SHAKING + 3 + i] < 2 * rounding * running[PERIOD]:
+            noise[i] += rounding if P[GYRO_BIAS + i, GYRO_BIAS + i] > rounding else _SAYS_NOTHING**2
+
+
 class Zaru(Aid):
     name = "zaru"
     in_body = True
@@ -34,6 +43,7 @@ class Zaru(Aid):
 
     def update(self, state: State, reset: str = "") -> None:
         residual, H, noise = model(state.x, state.motion, state.running, state.ticks)
+        _allow_for_rounding(state.P, state.running, noise)
         if reset:
             state.doubt(GYRO_BIAS, float(np.linalg.norm(residual)))
         self.fuse(state, state.time, residual, H, noise, reset)

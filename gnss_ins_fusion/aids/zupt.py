@@ -1,5 +1,7 @@
 """Zero-velocity update: a vehicle that stands does not move."""
 
+import math
+
 import numpy as np
 
 from gnss_ins_fusion._jit import kernel
@@ -8,7 +10,8 @@ from gnss_ins_fusion.filter.kinematics import body_velocity, imu_velocity_v
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.vectors import ZERO, Array, put, scale
 
-_NOISE = np.full(3, 0.02**2)  # (m/s)^2: the body still rocks on its springs
+_ROCKING = 0.02  # m/s: the body still moves on its springs
+_CREEPING, _CREEP_LASTS = 0.3, 1.0  # m/s and s: what seems to be a stop may be a moment's crawl
 
 
 @kernel
@@ -24,5 +27,6 @@ class Zupt(Aid):
     name = "zupt"
     in_body = True
 
-    def update(self, state: State) -> None:
-        self.fuse(state, state.time, *model(state.x, state.motion), _NOISE)
+    def update(self, state: State, at_rest_for: float) -> None:
+        sigma = _ROCKING + _CREEPING * math.exp(-at_rest_for / _CREEP_LASTS)
+        self.fuse(state, state.time, *model(state.x, state.motion), np.full(3, sigma**2))

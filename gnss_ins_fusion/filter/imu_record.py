@@ -18,7 +18,8 @@ GAINED = 39  # (3,) velocity on the vehicle's axes gained by integration alone, 
 SPAN = 42  # time since the last tick
 SAMPLES = 43  # samples since the start or the last gap
 PERIOD = 44  # usual time between samples
-RUNNING_SIZE = 45
+STEP = 45  # (6,) the least difference between two readings that has been seen; zero until then
+RUNNING_SIZE = 51
 
 # Columns of `ticks`, whose first row is the newest.
 TICK_TIME = 0
@@ -64,6 +65,8 @@ def note_sample(running: Array, previous: Array, sample: Array, dt: float) -> No
         density = (slope - running[SLOPE + i]) ** 2 / 6 * running[PERIOD]
         running[SHAKING + i] += (density - running[SHAKING + i]) * share
         running[SLOPE + i] = slope
+        if slope != 0 and not 0 < running[STEP + i] < abs(slope):
+            running[STEP + i] = abs(slope)
         running[SUM + i] += (sample[i] + previous[i]) / 2 * dt
     running[SPAN] += dt
 

@@ -62,6 +62,10 @@ class Stillness(Cloneable):
         self.ticks_at_rest = 0
         self.gained = ZERO  # velocity that the force has lately added to that at rest
 
+    @property
+    def duration(self) -> float:
+        return self.ticks_at_rest * TICK
+
     def update(self, state: State, wheels: bool | None) -> bool:
         """Judge the tick that has just ended. `wheels` says whether they turn, if that is known."""
         if wheels or (not self.still and wheels is None and state.speed > _UNSURE_SPEED_AFTER_BRAKING):

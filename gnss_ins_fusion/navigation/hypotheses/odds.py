@@ -18,6 +18,7 @@ HOPELESS = 7.0  # and here it is dropped
 _FALSE_RTK, _FALSE_OTHER = math.log(0.02), math.log(0.3)  # how often a new track is false
 _FALSE_DENSITY = math.log(0.2 / (4 * math.pi))  # uniform in the logarithm of distance, over two decades
 _LEAST_OFFSET, _LARGEST_OFFSET = 0.5, 150.0  # m
+_BLUR = 1.0
 _TAIL = 5.0  # degrees of freedom
 _STUDENT = math.lgamma(_TAIL / 2 + 1.5) - math.lgamma(_TAIL / 2) - 1.5 * math.log(_TAIL * math.pi)
 _ORDINARY = 3.0  # sigmas
@@ -33,7 +34,8 @@ def likelihood(misfit: Misfit) -> float:
 def agreement(misfit: Misfit, fix_type: FixType, suspicion: float) -> float:
     """That a fix is true and the filter merely off. `suspicion` counts as far as the two are at odds."""
     false = _FALSE_RTK if fix_type is FixType.FIXED else _FALSE_OTHER
-    false += _FALSE_DENSITY - 3 * math.log(math.hypot(misfit.distance, _LEAST_OFFSET))
+    blur = _BLUR * math.exp(misfit.log_volume / 3)  # its offset is from the truth, and not from the filter
+    false += _FALSE_DENSITY - 3 * math.log(math.hypot(misfit.distance, blur, _LEAST_OFFSET))
     false -= math.log1p((misfit.distance / _LARGEST_OFFSET) ** 4)
     return likelihood(misfit) - false - suspicion * (1 - (_ORDINARY / max(misfit.sigmas, _ORDINARY)) ** 2)
 
