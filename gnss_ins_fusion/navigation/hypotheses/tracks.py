@@ -133,7 +133,7 @@ class Tracks(Cloneable):
             ruling = Ruling(follower.headings)
         else:
             self._suspect(follower, unbroken, stepped)
-            ruling = self._begin_track(fix, misfits, afresh, unbroken)
+            ruling = self._begin_track(fix, misfits, afresh, pause * unbroken)
         if len(self.hypotheses) > 1:
             self._rank()
         is_leaders = self.following == self.hypotheses[0].name
@@ -147,7 +147,8 @@ class Tracks(Cloneable):
         self.proof = min(self.proof + gain * (follower is self.hypotheses[0]), odds.CERTAIN)
         follower.weight, follower.probation = follower.weight + gain, max(follower.probation - dt, 0.0)
         parent = self._named(follower.parent)
-        if parent and follower.headings.is_settled:  # the parent's doubt may have grown to cover the track
+        if parent and follower.headings.is_settled and misfits[parent].is_telling:
+            # The parent's doubt may have grown to cover the track.
             start = max(self._odds_against(parent, misfits[parent], fix), follower.start)
             for_it, against_parent = (
                 min(start, 0.0) - min(follower.start, 0.0),
@@ -168,8 +169,10 @@ class Tracks(Cloneable):
             follower.suspicion = odds.STEP * watched
 
     def _begin_track(
-        self, fix: GnssFix, misfits: dict[Hypothesis, Misfit], afresh: Callable[[], Headings], unbroken: bool
+        self, fix: GnssFix, misfits: dict[Hypothesis, Misfit], afresh: Callable[[], Headings], pause: float
     ) -> Ruling:
+        """`pause` is the time since the last fix, or zero after a break."""
+        last, unbroken = self.follower, pause > 0
         self._drop_outlier()
         chances = {one: self._odds_against(one, misfits[one], fix) for one in self.hypotheses}
         parent = max(chances, key=lambda one: one.weight + chances[one])
@@ -181,9 +184,12 @@ class Tracks(Cloneable):
             return Ruling(parent.headings)
         self.breaks += unbroken and misfit.sigmas >= _CONFLICT
         estimator, probation = parent.headings.leader, _ESTABLISHED
+        if last.probation and misfits[last].distance < misfit.distance / 3:  # it is much the same story
+            probation = max(min(last.probation, probation) - pause, 0.0)
+        is_lost = self.breaks >= _BREAKS and odds.agreement(misfit, fix.fix_type, 0.0) < 0
         if misfit.sigmas < _CONFLICT:
             ruling = Ruling(parent.headings.copy())
-        elif self.breaks < _BREAKS or fix.time - self.settled_at < _FRESH_PROBATION:
+        elif not is_lost or fix.time - self.settled_at < _FRESH_PROBATION:
             ruling = Ruling(parent.headings.copy(), "the fixes are on another track")
             for rival in ruling.follower.rivals * (not unbroken):  # it would have drifted there
                 rival.state.doubt(VELOCITY, min(2 * misfit.distance / (fix.time - rival.placed_at), 30.0))
@@ -252,5 +258,6 @@ def _takes_over(other: Hypothesis, theirs: Misfit, follower: Hypothesis, misfit:
     """Whether a fix that the follower could take is rather a return to `other`."""
     if theirs.sigmas > _AT_HOME:
         return False
-    is_as_good = other.weight >= follower.weight and not theirs.is_vague
+    knows_more = other.headings.leader.is_confirmed and not follower.headings.leader.is_confirmed
+    is_as_good = (other.weight >= follower.weight or knows_more) and not theirs.is_vague
     return is_as_good or odds.likelihood(theirs) > odds.likelihood(misfit) + _BETTER
