@@ -23,7 +23,7 @@ _BLOCK = (
 )
 # Wheel odometry counts the turns of an encoder: it is prompt, and rounds nothing down.
 _ENCODER_BLOCK = (_BLOCK[SCALE], Variable(0.1, walk=1e-3), Variable(0.005), Variable(0.01, memory=5.0))
-_SIGMA = 1 / 3.6 / math.sqrt(12)  # m/s, of steps of 1 km/h
+_OBD_STEP = 1 / 3.6  # m/s
 _LEAST_SIGMA = 0.03  # m/s
 _ROUNDING_MEMORY = 10.0  # s; a reading that repeats has the same rounding error, and says little that is new
 _DEAD_BAND = 0.3  # m/s: wheel sensors read zero at a crawl
@@ -63,6 +63,7 @@ class Odometer(Aid):
     def __init__(self) -> None:
         super().__init__()
         self._value = self._changed_at = 0.0
+        self._step = _OBD_STEP  # the least change of a signed reading that has been seen
 
     def update(self, state: State, reading: Speed, has_sign: bool = False, reset: str = "") -> None:
         """Unless it `has_sign`, the reading is taken in the direction that the filter is moving in."""
@@ -72,7 +73,10 @@ class Odometer(Aid):
         speed = float(reading.speed if has_sign else abs(reading.speed))
         arguments = (state.x, state.motion, state.running, state.ticks, block, reading.time)
         predicted, H = model(*arguments, float((speed > 0) - (speed < 0)))
-        sigma = max(reading.sigma or _SIGMA, _LEAST_SIGMA) if speed or reading.signed else _DEAD_BAND
+        if reading.signed and 0 < abs(reading.speed - self._value) < self._step:
+            self._step = abs(reading.speed - self._value)
+        rounding = self._step / math.sqrt(12) if reading.signed else reading.sigma or _OBD_STEP / math.sqrt(12)
+        sigma = max(reading.sigma or rounding, _LEAST_SIGMA) if speed or reading.signed else _DEAD_BAND
         if speed and not has_sign and predicted < speed / 2 + sigma:
             # Ahead or astern? Unless the inertial speed tells, the reading is of no use.
             doubt = math.sqrt(covariance_of(H, state.P).item())
@@ -88,7 +92,7 @@ class Odometer(Aid):
         if not 0 != reading.speed == self._value:
             self._value, self._changed_at = reading.speed, reading.time
         repeats = min(reading.time - self._changed_at, _ROUNDING_MEMORY) / (reading.time - self.tried_at)
-        residual, noise = np.array([speed - predicted]), np.array([sigma**2 * (1 + repeats)])
+        residual, noise = np.array([speed - predicted]), np.array([sigma**2 + (rounding if reading.signed else sigma) ** 2 * repeats])
         if reset:
             state.doubt(VELOCITY, abs(speed - predicted))
         self.fuse(state, reading.time, residual, H, noise, reset)
