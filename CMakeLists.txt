@@ -34,7 +34,7 @@ function(install_program name module destination)
 endfunction()
 
 install_program(gnss-ins-fusion cli.main bin)
-foreach(node fusion_node replay imu_driver baro_driver gnss_driver obd_bridge ublox_bridge mounting)
+foreach(node fusion_node replay imu_driver baro_driver gnss_driver obd_bridge can_bridge ublox_bridge mounting)
   install_program(${node} nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 

@@ -47,7 +47,8 @@ def compile_into(folder: Path) -> None:
 
 def compiled(function: Callable[..., Any], helpers: list[Callable[..., Any]]) -> Any:
     """`helpers` are the plain functions that it may call. They are taken from the list when needed."""
-    dispatcher = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True)
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(function, **options)
     if dispatcher is not function:  # as with NUMBA_DISABLE_JIT
         dispatcher._cache = _Cache(function, helpers)
         kernels[name_of(function)] = dispatcher

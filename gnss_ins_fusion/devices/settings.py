@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gnss_ins_fusion.devices import chips
+from gnss_ins_fusion.formats.can_speed import CanSettings
 from gnss_ins_fusion.formats.messages import names
 from gnss_ins_fusion.schema import option
 from gnss_ins_fusion.settings import Triple
@@ -94,10 +95,18 @@ class NtripSettings:
 
 
 @dataclass(frozen=True)
+class ReceiverSensorSettings:
+    imu: bool = option(False, "Publish the IMU of a ZED-F9R or its like, in place of imu_driver.")
+    wheels: bool = option(False, "Publish the speed from its wheel ticks.")
+    metres_per_tick: float = option(0.0, "0 measures it against GNSS, in the first 100 m.", limits=(0, 5))
+    frame_id: str = option(names.IMU_FRAME, "The frame of that IMU's messages.")
+
+
+@dataclass(frozen=True)
 class GnssDriverSettings:
     device: str = option("/dev/ttyACM0", "A serial port, tcp://HOST:PORT, or a log file to play.")
     baud: int = option(
-        0, "The rate to switch the receiver's UART to; 0 leaves it as found.", limits=(0, 921600)
+        0, "The rate to try first, and to switch a u-blox's UART to; 0 finds it.", limits=(0, 921600)
     )
     configure: bool = option(True, "Set the receiver up, in its RAM. If false, only listen.")
     rate: float = option(5.0, "Epochs a second.", limits=(1, 20))
@@ -108,6 +117,11 @@ class GnssDriverSettings:
     )
     frame_id: str = option(names.ANTENNA_FRAME, "The frame of the messages.")
     ntrip: NtripSettings = field(default_factory=NtripSettings)
+    rtcm_topic: str = option("", "A topic with corrections, from an NTRIP client that you run yourself.")
+    commands_file: str = option(
+        "", "Lines of text for the receiver, sent after its set-up at each connection."
+    )
+    sensors: ReceiverSensorSettings = field(default_factory=ReceiverSensorSettings)
     mounting: MountingSettings = field(default_factory=MountingSettings)
 
 
@@ -145,6 +159,7 @@ NODES: dict[str, Any] = {
     "baro_driver": BaroDriverSettings(),
     "gnss_driver": GnssDriverSettings(),
     "obd_bridge": ObdBridgeSettings(),
+    "can_bridge": CanSettings(),
     "ublox_bridge": UbloxBridgeSettings(),
     "mounting": MountingSettings(),
 }

@@ -1,4 +1,4 @@
-"""Libraries that rosdep cannot install, and that only some files need."""
+"""Libraries that only some files and devices need."""
 
 from importlib import import_module
 from types import ModuleType
@@ -6,13 +6,14 @@ from types import ModuleType
 from gnss_ins_fusion.errors import InputError
 
 
-def library(name: str, purpose: str) -> ModuleType:
+def library(name: str, purpose: str, package: str = "") -> ModuleType:
     """The module `name`, or an `InputError` that says what to install."""
     try:
         return import_module(name)
     except ImportError:
+        package = package or name
         raise MissingLibraryError(
-            f"{purpose} needs the Python package {name}; install it with: python3 -m pip install {name}"
+            f"{purpose} needs the Python package {package}; install it with: python3 -m pip install {package}"
         ) from None
 
 

@@ -9,6 +9,7 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.drives.drive import Drive
 from gnss_ins_fusion.formats.drives.folder import Folder
 from gnss_ins_fusion.formats.libraries import library
+from gnss_ins_fusion.formats.packing import unpacked_name
 
 BAG_FILE = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
 
@@ -24,6 +25,8 @@ def open_drive(path: Path | str, topics: Iterable[str] = ()) -> Drive:
         has_imu_table = any(name.lower().startswith("imu.csv") for name in names)
         parts = [] if has_imu_table else [path / name for name in names if BAG_FILE.fullmatch(name)]
     except NotADirectoryError:
+        if unpacked_name(path.name).endswith(".ubx") and not topics:  # of a receiver with an IMU
+            return Folder(path.parent, [path.name])
         if not BAG_FILE.fullmatch(path.name):
             wanted = "a drive's folder, which holds imu.csv, or a bag (.mcap, .db3, .bag, or their folder)"
             raise InputError(f"{path}: is not a drive; give {wanted}") from None

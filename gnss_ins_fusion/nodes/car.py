@@ -11,9 +11,11 @@ from typing import Any
 import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 
-from gnss_ins_fusion.devices.receiver import ntrip
+from gnss_ins_fusion.devices.can_bus import python_can
+from gnss_ins_fusion.devices.receiver import receiver as gnss
 from gnss_ins_fusion.devices.settings import LAUNCH, NODES, CarSettings
 from gnss_ins_fusion.errors import InputError
+from gnss_ins_fusion.formats.can_speed import SpeedDecoder
 from gnss_ins_fusion.formats.config import MAX_CONFIG_LENGTH, node_names, read_values
 from gnss_ins_fusion.formats.messages import names
 from gnss_ins_fusion.formats.text import read_text
@@ -33,6 +35,7 @@ DRIVERS = {
     "imu": "imu_driver",
     "gnss": "gnss_driver",
     "obd": "obd_bridge",
+    "can": "can_bridge",
     "baro": "baro_driver",
     "ublox": "ublox_bridge",
 }
@@ -127,7 +130,17 @@ def _uses_sim_time(argument: str, files: Iterable[Path]) -> bool:
 
 
 def _check(drivers: Mapping[str, Mapping[str, Any]]) -> None:
-    ntrip.check(changed(NODES["gnss_driver"], drivers.get("gnss_driver", {})).ntrip)
+    receiver = changed(NODES["gnss_driver"], drivers.get("gnss_driver", {}))
+    gnss.check(receiver)
+    if receiver.sensors.imu and "imu_driver" in drivers:
+        raise InputError("driver imu and the receiver's sensors.imu publish the same topic: choose one")
+    if receiver.sensors.wheels + ("can_bridge" in drivers) + ("obd_bridge" in drivers) > 1:
+        raise InputError(
+            "drivers obd and can, and the receiver's sensors.wheels, each give the speed: choose one"
+        )
+    if "can_bridge" in drivers:
+        python_can()
+        SpeedDecoder(changed(NODES["can_bridge"], drivers["can_bridge"]))
 
 
 def _add_mounting(settings: Settings, drivers: dict[str, dict[str, Any]]) -> None:
@@ -135,7 +148,8 @@ def _add_mounting(settings: Settings, drivers: dict[str, dict[str, Any]]) -> Non
     values: dict[str, Any] = {}
     receiver = drivers.get("gnss_driver") or drivers.get("ublox_bridge", {})
     if settings.imu.rotation_deg is not None:
-        values["imu_frame"] = drivers.get("imu_driver", {}).get("frame_id", names.IMU_FRAME)
+        own_frame = receiver.get("sensors.frame_id", names.IMU_FRAME)
+        values["imu_frame"] = drivers.get("imu_driver", {}).get("frame_id", own_frame)
         values |= {"imu_position": settings.imu.position, "imu_rotation_deg": settings.imu.rotation_deg}
     if settings.gnss.antenna_position is not None:
         values["antenna_frame"] = receiver.get("frame_id", names.ANTENNA_FRAME)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -22,7 +23,7 @@ from gnss_ins_fusion.nodes import topics
 from gnss_ins_fusion.nodes.car import plan_car
 from gnss_ins_fusion.nodes.launching import NodePlan
 from gnss_ins_fusion.nodes.recording import NodeFailed, own_node, started
-from gnss_ins_fusion.simulation.emulators.car import EmulatedCar
+from gnss_ins_fusion.simulation.emulators.car import CARS, EmulatedCar
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, brake, cruise, stand, turn
 from gnss_ins_fusion.simulation.scenario import Scenario
 
@@ -45,7 +46,7 @@ class Bench:
         config = folder / "car.yaml"
         config.write_text(yaml.safe_dump(car.parameters()))
         self.plans: dict[str, NodePlan] = {}
-        for plan in plan_car({"rig": "navio2_m8t", "config": str(config), "mode": "tc"}):
+        for plan in plan_car({"rig": car.rig, "config": str(config), "mode": "tc"}):
             assert isinstance(plan, NodePlan)
             self.plans[plan.executable] = plan
         self.processes: dict[str, subprocess.Popen] = {}
@@ -83,6 +84,16 @@ class Bench:
     def drive_until(self, elapsed: float) -> None:
         self.spin_until(lambda: self.elapsed() >= elapsed)
 
+    def loads(self) -> dict[str, Any]:
+        """Each node's seconds of CPU so far, its resident MB, and those with shared pages divided (PSS)."""
+        loads = {}
+        for name, process in self.processes.items():
+            ticks = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+            memory = Path(f"/proc/{process.pid}/smaps_rollup").read_text()
+            sizes = [int(size) / 1024 for size in re.findall(r"(?m)^[RP]ss: +(\d+)", memory)]
+            loads[name] = np.array([sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK"), *sizes])
+        return loads
+
     def track(self) -> Track:
         times, latitude, longitude, height, *sigmas = np.array(self.rows).reshape(-1, 6).T
         return Track(times, latitude, longitude, height, None, *sigmas)
@@ -101,11 +112,11 @@ class Bench:
 
 
 @contextmanager
-def running_car(scenario: Scenario) -> Iterator[Bench]:
+def running_car(scenario: Scenario, rig: str = "navio2_m8t") -> Iterator[Bench]:
     """The devices are plugged in, and the drive begins, once every node is up."""
     with ExitStack() as resources:
         folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="car-")))
-        car = EmulatedCar(folder, scenario)
+        car = CARS[rig](folder, scenario)
         node, executor = resources.enter_context(own_node("recorder"))
         devices = resources.enter_context(ExitStack())  # outlast the nodes
         bench = Bench(car, node, executor, folder, resources)
@@ -120,15 +131,25 @@ def running_car(scenario: Scenario) -> Iterator[Bench]:
 @click.option(
     "--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="Folder for the output."
 )
-def main(out: Path) -> None:
+@click.option(
+    "--rig",
+    default="navio2_m8t",
+    show_default=True,
+    type=click.Choice(list(CARS)),
+    help="The preset to emulate.",
+)
+def main(out: Path, rig: str) -> None:
     """Drive a minute in open sky through the drivers and fusion_node, in mode tc; print the errors."""
     result = out / "fusion_fix.csv"
     click.echo("Starting the nodes. They miss their devices until the emulated car is plugged in.")
     try:
-        with running_car(_BLOCK) as bench:
+        with running_car(_BLOCK, rig) as bench:
             duration = bench.car.drive.duration
             click.echo(f"Plugged in; driving for {duration:.0f} s")
+            bench.drive_until(_SET_OFF)
+            before = bench.loads()
             bench.drive_until(duration - 1)
+            after = bench.loads()
             satellites = len(bench.status.satellites)
             bench.drive_until(duration + 0.5)
         with atomic_write(result) as file:
@@ -137,6 +158,10 @@ def main(out: Path) -> None:
         raise click.ClickException(str(error)) from error
     click.echo("\nHorizontal errors of base_link against the simulated truth, from when the car sets off:")
     click.echo(bench.errors(_SET_OFF, duration))
+    click.echo(f"\n{'Meanwhile':12} {'of a core':>9} {'resident':>9} {'own share':>9}")
+    loads = {name: after[name] - [before[name][0], 0, 0] for name in after}
+    for name, (seconds, resident, share) in (loads | {"all": np.sum(list(loads.values()), axis=0)}).items():
+        click.echo(f"{name:12} {seconds / (duration - 1 - _SET_OFF):9.1%} {resident:6.0f} MB {share:6.0f} MB")
     click.echo(f"\n{satellites} satellites were tightly coupled at the end. The node's track is in {result}")
 
 

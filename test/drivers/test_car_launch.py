@@ -82,7 +82,15 @@ def test_a_pushed_namespace_goes_before_the_argument_but_not_twice(pushed, given
 @pytest.mark.parametrize(
     ("arguments", "config", "message"),
     [
-        ({"rig": "navio"}, "", "one of beaglebone_gy88, f9p_rtk, navio2_m8t"),
+        ({"rig": "navio"}, "", "one of beaglebone_gy88, f9p_rtk, f9r, navio2_m8t"),
+        ({"rig": "f9r", "drivers": "imu,gnss"}, "", "sensors.imu publish the same topic"),
+        ({"rig": "f9r", "drivers": "obd,gnss"}, "", "each give the speed"),
+        ({"rig": "um982_can"}, "", "must name the DBC file"),
+        (
+            {},
+            "gnss_driver: {ros__parameters: {ntrip: {host: a, mountpoint: b}, rtcm_topic: c}}",
+            "choose one",
+        ),
         ({"drivers": "imu,lidar"}, "", "not 'lidar'"),
         ({"drivers": "gnss,ublox"}, "", "choose one"),
         ({"mode": "tight"}, "", "one of lc, tc"),
@@ -187,7 +195,9 @@ def test_a_recorder_that_dies_is_reported_and_started_again(tmp_path):
 
 
 def test_the_drivers_and_the_launch_do_without_numba(car):
-    modules = ", ".join(f"gnss_ins_fusion.nodes.{name}" for name in ("car", "mounting", *DRIVERS))
+    modules = ", ".join(
+        f"gnss_ins_fusion.nodes.{name}" for name in ("car", "mounting", "can_bridge", *DRIVERS)
+    )
     script = f"import sys, {modules}; print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "rclpy" in imported and not {"numba", "scipy", "matplotlib"} & set(imported)

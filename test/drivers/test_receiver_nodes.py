@@ -61,6 +61,27 @@ def test_gnss_driver_publishes_the_base_keeps_ephemerides_and_hides_the_password
     assert logs and "pa55" not in str([said, logs, capfd.readouterr(), driver.args])
 
 
+def test_gnss_driver_takes_corrections_from_a_topic_however_they_are_cut(listener, tmp_path):
+    from std_msgs.msg import String, UInt8MultiArray
+
+    from gnss_ins_fusion.nodes import topics
+
+    said, wrong = listener.heard(topics.DIAGNOSTICS), listener.create_publisher(String, "rtcm", 10)
+    with (
+        UbloxEmulator(tmp_path / "tty", usb=True) as emulator,
+        running("gnss_driver", tmp_path, device=str(emulator.path), rtcm_topic="rtcm"),
+    ):
+        listener.until(lambda: said and "/rtcm is a std_msgs/msg/String, but" in said[-1].status[0].message)
+        listener.destroy_publisher(wrong)
+        publisher, data = (
+            listener.create_publisher(UInt8MultiArray, "rtcm", 10),
+            b"$PUBX,00*33\r\n" + station(),
+        )
+        parts = [UInt8MultiArray(data=part) for part in (data[:20], data[20:])]
+        listener.until(lambda: [publisher.publish(part) for part in parts] and emulator.corrections)
+    assert set(emulator.corrections) == {station()}
+
+
 def filled(package, kind, payload):
     names, codes = zip(*(field.split(":") for field in ublox.FIELDS[kind].split()), strict=True)
     values = (

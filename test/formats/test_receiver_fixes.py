@@ -70,6 +70,7 @@ def test_the_shorter_pvt_of_ublox_7():
         ({"diffSoln": 1, "carrSoln": 2}, [FixType.FIXED]),
         *(({name: 0}, []) for name in ("gnssFixOk", "validDate", "validTime", "fixType")),
         ({"fixType": 1}, []),
+        ({"fixType": 4}, []),
         ({"fixType": 5}, []),
         ({"invalidLlh": 1}, []),
     ],

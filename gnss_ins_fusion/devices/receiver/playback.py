@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from gnss_ins_fusion.devices.host_clock import stamp_time, steady
 from gnss_ins_fusion.devices.links import Link
 from gnss_ins_fusion.formats.receiver.decoder import Decoder
+from gnss_ins_fusion.formats.receiver.esf import SensorReader
 from gnss_ins_fusion.formats.receiver.files import ReceiverFile
-from gnss_ins_fusion.formats.receiver.framing import Framer
+from gnss_ins_fusion.formats.receiver.framing import Counters, Framer
 
 _LONGEST_PAUSE = 60.0  # s; a longer gap in the log is skipped
 
@@ -36,14 +37,15 @@ class Playback(Link):
 
 def _paced(blocks: Iterator[bytes]) -> Iterator[tuple[float, bytes]]:
     framer, decoder = Framer(), Decoder(today=lambda: stamp_time(steady()))
+    sensors = SensorReader(Counters())  # whose samples give a finer pace
     due, newest = steady(), None
     for block in blocks:
         for frame in framer.feed(block):
             decoder.decode(frame)
-            if decoder.time is not None:
-                step = decoder.time - (newest or 0.0)
-                if abs(step) > _LONGEST_PAUSE:
-                    due, newest = steady(), decoder.time
-                elif step > 0:
-                    due, newest = due + step, decoder.time
+            sensors.read(frame)
+            if (now := sensors.time or decoder.time) is not None:
+                if newest is None or abs(now - newest) > _LONGEST_PAUSE:
+                    due, newest = steady(), now
+                elif now > newest:
+                    due, newest = due + now - newest, now
             yield due, frame.data

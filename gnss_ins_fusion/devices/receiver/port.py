@@ -1,5 +1,6 @@
 """Talk to a receiver in frames, and note when each arrived."""
 
+import re
 from collections import deque
 from collections.abc import Callable
 
@@ -7,9 +8,11 @@ from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.devices.links import Link
 from gnss_ins_fusion.formats.receiver.framing import Counters, Frame, Framer, Protocol, ubx_frame
 
+BAUDS = (38400, 9600, 115200, 230400, 460800, 921600, 57600, 19200, 4800)
 BITS_PER_BYTE = 10
 _ACK, _NAK = b"\x05\x01", b"\x05\x00"
 _MOST_KEPT = 10_000  # frames
+_LONGEST_ANSWER = 4096  # bytes
 
 
 class Port:
@@ -20,6 +23,7 @@ class Port:
         self.is_uart = False  # so that the baud rate says how long a frame takes
         self.received = 0  # bytes
         self._framer = Framer(counters)
+        self._tail = b""  # of all that came, since the last question
         self._kept: deque[tuple[Frame, float]] = deque(maxlen=_MOST_KEPT)
 
     def take(self, timeout: float) -> list[tuple[Frame, float]]:
@@ -39,6 +43,18 @@ class Port:
                 return found
         return None
 
+    def has_come(self, wanted: Callable[[Frame], bool], patience: float) -> bool:
+        """Like `wait_for`, but a frame that is kept counts too."""
+        return any(wanted(frame) for frame, _ in self._kept) or self.wait_for(wanted, patience) is not None
+
+    def ask(self, text: str, answer: bytes, patience: float) -> re.Match[bytes] | None:
+        """Send a line of text, and wait for what matches the pattern `answer`."""
+        self._tail, deadline = b"", steady() + patience
+        self.link.write(text.encode() + b"\r\n")
+        while not (found := re.search(answer, self._tail)) and (left := deadline - steady()) > 0:
+            self._receive(left)
+        return found
+
     def poll(self, identity: bytes, patience: float) -> bytes | None:
         """The payload of the answer; None if the poll is refused or ignored."""
         self.send(identity)
@@ -54,6 +70,7 @@ class Port:
     def _receive(self, timeout: float) -> list[Frame]:
         data, now = self.link.read(timeout), steady()
         self.received += len(data)
+        self._tail = self._tail[-_LONGEST_ANSWER:] + data
         frames = self._framer.feed(data)
         byte_time = BITS_PER_BYTE / self.link.baud if self.is_uart and self.link.baud else 0.0
         self._kept.extend((frame, now - len(frame.data) * byte_time) for frame in frames)

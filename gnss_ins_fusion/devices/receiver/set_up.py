@@ -1,168 +1,92 @@
-"""Find a u-blox receiver's baud rate, and configure it in RAM: by CFG-VALSET, or by the older messages."""
+"""Find a receiver's baud rate and its make, and configure it."""
 
-import re
-import struct
+import os
 import time
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
-from gnss_ins_fusion.devices.receiver.port import BITS_PER_BYTE, Port
+from gnss_ins_fusion.devices.receiver import makes, ublox
+from gnss_ins_fusion.devices.receiver.port import BAUDS, Port
 from gnss_ins_fusion.devices.settings import GnssDriverSettings
-from gnss_ins_fusion.devices.supervisor import DeviceError
-from gnss_ins_fusion.formats.receiver import ubx
+from gnss_ins_fusion.formats.text import read_text
 
-BAUDS = (38400, 9600, 115200, 230400, 460800, 921600, 57600, 19200, 4800)
-_MON_VER = b"\x0a\x04"
-_CFG_PRT, _CFG_MSG, _CFG_RATE, _CFG_NAV5, _CFG_VALSET = (bytes([6, n]) for n in (0, 1, 8, 0x24, 0x8A))
-_FIRST_WITH_VALSET = 27.0  # protocol version
-_UART1, _UART2, _USB = 1, 2, 3
-_AUTOMOTIVE, _GPS_TIME, _RAM = 4, 1, 1
 _PATIENCE = 1.5  # s; an answer comes within a second, behind what is queued
 _QUICK = 0.25  # s
-_NMEA_SENTENCES = range(6)  # GGA, GLL, GSA, GSV, RMC and VTG, of class 0xF0
-
-_KEY_PERIOD, _KEY_CYCLES, _KEY_MODEL = 0x30210001, 0x30210002, 0x20110021
-_KEY_BAUD = {_UART1: 0x40520001, _UART2: 0x40530001}
-_KEY_UBX_OUTPUT = {_UART1: 0x10740001, _UART2: 0x10760001, _USB: 0x10780001}  # that of NMEA is the next
-
-# To judge a link by. Signals are as many as an open sky gives.
-_SIGNALS_OF_ONE_BAND, _SIGNALS_OF_TWO = 30, 64
-_EPOCH_BYTES, _SIGNAL_BYTES, _SUBFRAME_BYTES_A_SECOND = 240, 32, 20  # the last also for each signal
+_LONGEST_COMMANDS = 1 << 14  # characters
+_BETWEEN_COMMANDS = 0.1  # s
 
 
-class _Output(NamedTuple):
+class Identity(NamedTuple):
     name: str
-    identity: bytes
-    key: int  # for I2C; those of the other ports follow it
-    is_raw: bool = False
-    is_optional: bool = False
+    version: bytes  # a u-blox's MON-VER, or the group of another make's answer
+    make: makes.Make | None = None  # None for a u-blox
 
 
-_OUTPUTS = (
-    _Output("NAV-PVT", ubx.NAV_PVT, 0x20910006),
-    _Output("NAV-HPPOSLLH", ubx.NAV_HPPOSLLH, 0x20910033, is_optional=True),
-    _Output("NAV-RELPOSNED", ubx.NAV_RELPOSNED, 0x2091008D, is_optional=True),
-    _Output("RXM-SFRBX", ubx.RXM_SFRBX, 0x20910231, is_raw=True),
-    _Output("RXM-RAWX", ubx.RXM_RAWX, 0x209102A4, is_raw=True),
-)
+@dataclass
+class SetUp:
+    """How it went."""
+
+    name: str = "GNSS receiver"
+    sends_solutions: bool = False  # as NAV-PVT
+    sends_own_msm: bool = False
+    warnings: list[str] = field(default_factory=list)
 
 
 def find_baud(port: Port, first: int, may_ask: bool) -> bool:
-    """Try rates until a frame comes: quickly if a poll can bring one, then long enough for a slow talker."""
+    """Try rates until something is understood: quickly if a question can bring it, then for a slow talker."""
     rates = [rate for rate in dict.fromkeys((first, *BAUDS)) if rate]
     for patience in (_QUICK, _PATIENCE) if may_ask else (_PATIENCE,):
         for rate in rates:
             port.link.set_baud(rate)
             if may_ask:
-                port.send(_MON_VER)
+                port.send(ublox.MON_VER)
             if port.wait_for(lambda _: True, patience):
+                return True
+        for rate in rates if may_ask else ():  # these makes may say nothing until they are asked
+            port.link.set_baud(rate)
+            if port.ask(f"??\r\n{makes.QUESTIONS}", makes.ANSWERS, _QUICK):  # the first line ends any noise
                 return True
     return False
 
 
-class SetUp:
-    """Configures the receiver as it is made. What was refused is in `warnings`."""
-
-    def __init__(self, port: Port, settings: GnssDriverSettings) -> None:
-        self._port, self._settings = port, settings
-        self.model = ""  # stays empty if it is no u-blox, or does not hear
-        self.sends_solutions = False
-        self.warnings: list[str] = []
-        version = port.poll(_MON_VER, _PATIENCE) or port.poll(_MON_VER, _PATIENCE)
-        if version is None:
-            self.warnings.append(
-                "the receiver does not answer UBX and is used as it is: check the wire to its RX pin,"
-                " or set configure to false"
-            )
-            return
-        model, protocol = (re.search(form, version) for form in (rb"MOD=([ -~]+)", rb"PROTVER[= ](\d+\.\d+)"))
-        self.model = f"u-blox {model[1].decode()}" if model else "u-blox"
-        self._has_keys = protocol is not None and float(protocol[1]) >= _FIRST_WITH_VALSET
-        self._port_settings = port.poll(_CFG_PRT, _PATIENCE) or b""
-        is_usb = "ttyACM" in settings.device or "u-blox" in settings.device
-        self._port_id = self._port_settings[0] if self._port_settings else _USB if is_usb else _UART1
-        port.is_uart = self._port_id in _KEY_BAUD and port.link.baud is not None
-
-        self._silence_nmea()
-        if port.is_uart and settings.baud not in (0, port.link.baud):
-            self._switch_baud(settings.baud)
-        self._set_navigation()
-        self._choose_outputs()
-
-    def _silence_nmea(self) -> None:
-        if not self._has_keys:
-            for sentence in _NMEA_SENTENCES:
-                self._command(_CFG_MSG, bytes([0xF0, sentence, 0]))
-        elif key := _KEY_UBX_OUTPUT.get(self._port_id):
-            self._command(_CFG_VALSET, _values({key: 1, key + 1: 0}))
-
-    def _switch_baud(self, baud: int) -> None:
-        """The acknowledgement is lost in the switch, so the proof is an answer at the new rate."""
-        old = self._port.link.baud or 0
-        if self._has_keys:
-            self._port.send(_CFG_VALSET, _values({_KEY_BAUD[self._port_id]: baud}))
-        elif current := self._port_settings:
-            self._port.send(_CFG_PRT, current[:8] + struct.pack("<I", baud) + current[12:])
-        time.sleep(_QUICK)
-        self._port.link.set_baud(baud)
-        if not (self._port.poll(_MON_VER, _PATIENCE) or self._port.poll(_MON_VER, _PATIENCE)):
-            self._port.link.set_baud(old)
-            self.warnings.append(f"the receiver did not switch to {baud} baud: set another rate")
-
-    def _set_navigation(self) -> None:
-        period = round(1000 / self._settings.rate)
-        if self._has_keys:
-            rate = _CFG_VALSET, _values({_KEY_PERIOD: period, _KEY_CYCLES: 1})
-            model = _CFG_VALSET, _values({_KEY_MODEL: _AUTOMOTIVE})
-        else:
-            rate = _CFG_RATE, struct.pack("<3H", period, 1, _GPS_TIME)
-            # Left to itself, a timing receiver assumes that it stands.
-            model = _CFG_NAV5, struct.pack("<HB33x", 1, _AUTOMOTIVE)
-        if not self._command(*rate):
-            self.warnings.append(f"the receiver refuses {self._settings.rate:g} epochs a second: lower rate")
-        if not self._command(*model):
-            self.warnings.append("the receiver refuses the automotive model")
-
-    def _choose_outputs(self) -> None:
-        with_raw_data, refused = self._settings.raw and self._has_room_for_raw_data(), []
-        for output in _OUTPUTS:
-            wanted = with_raw_data or not output.is_raw
-            if self._has_keys:
-                taken = self._command(_CFG_VALSET, _values({output.key + self._port_id: wanted}))
-            else:
-                taken = self._command(_CFG_MSG, output.identity + bytes([wanted]))
-            if wanted and not taken and not output.is_optional:
-                refused.append(output.name)
-        self.sends_solutions = "NAV-PVT" not in refused
-        if refused:
-            self.warnings.append(
-                f"the receiver refuses {' and '.join(refused)}: use mode lc, and set raw to false"
-            )
-
-    def _has_room_for_raw_data(self) -> bool:
-        """Warns of a slow link. One that is far too slow gets none, or its fixes would be seconds late."""
-        rate, baud = self._settings.rate, self._port.link.baud or 0
-        signals = _SIGNALS_OF_TWO if self._has_keys else _SIGNALS_OF_ONE_BAND
-        load = rate * (_EPOCH_BYTES + signals * _SIGNAL_BYTES) + signals * _SUBFRAME_BYTES_A_SECOND
-        needed = load * BITS_PER_BYTE if self._port.is_uart else 0
-        if needed > baud:
-            enough = min((offered for offered in BAUDS if offered > needed), default=max(BAUDS))
-            self.warnings.append(f"{baud} baud is too slow for raw data at {rate:g} Hz: set baud to {enough}")
-        return needed <= 2 * baud
-
-    def _command(self, identity: bytes, payload: bytes) -> bool:
-        for _ in range(3):
-            if (taken := self._port.command(identity, payload, _PATIENCE)) is not None:
-                return taken
-        raise DeviceError(
-            f"the receiver on {self._settings.device} does not acknowledge its settings: check its cable,"
-            " and raise baud"
-        )
+def identify(port: Port) -> Identity | None:
+    """Only asks, and changes nothing."""
+    for patience in (_QUICK, _PATIENCE):
+        if version := port.poll(ublox.MON_VER, patience):
+            return Identity(ublox.model_of(version), version)
+        port.link.write(b"??\r\n")  # ends the line that the poll has begun
+        for make in makes.MAKES:
+            if answer := port.ask(make.question, make.answer, patience / 2):
+                return Identity(f"{make.name} {answer[1].decode()}", answer[1], make)
+    version = ublox.version_of(port)
+    return None if version is None else Identity(ublox.model_of(version), version)
 
 
-def _values(values: dict[int, int]) -> bytes:
-    """The payload of CFG-VALSET. A key's top digit tells the size of its value."""
-    sizes = {1: 1, 2: 1, 3: 2, 4: 4}
-    pairs = (
-        struct.pack("<I", key) + value.to_bytes(sizes[key >> 28], "little") for key, value in values.items()
-    )
-    return bytes([0, _RAM, 0, 0]) + b"".join(pairs)
+def configure(port: Port, settings: GnssDriverSettings) -> SetUp:
+    identity = identify(port)
+    if identity is None:
+        advice = "check the wire to its RX pin, or set configure to false"
+        return SetUp(warnings=[f"the receiver answers no known command, and is used as it is: {advice}"])
+    if identity.make is None:
+        done = ublox.UbloxSetUp(port, settings, identity.version)
+        return SetUp(identity.name, done.sends_solutions, warnings=done.warnings)
+    result, word = SetUp(identity.name, sends_own_msm=settings.raw), identity.version.decode()
+    port.is_uart = port.link.baud is not None and not word.startswith("USB")
+    for text, is_needed in identity.make.commands(word, settings):
+        if makes.is_refusal(port.ask(text, identity.make.verdict, _PATIENCE)) and is_needed:
+            result.warnings.append(f"the receiver refuses '{text}'")
+    return result
+
+
+def read_commands(path: str) -> list[str]:
+    """A user's own, a line each; a sentence gets the checksum that it lacks. Raises `InputError`."""
+    text = read_text(Path(os.path.expanduser(path)), _LONGEST_COMMANDS) if path else ""
+    lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
+    return [makes.nmea_sentence(line[1:]) if line[0] == "$" and "*" not in line else line for line in lines]
+
+
+def send_commands(port: Port, lines: list[str]) -> None:
+    for line in lines:
+        port.link.write(line.encode() + b"\r\n")
+        time.sleep(_BETWEEN_COMMANDS)

@@ -10,10 +10,12 @@ import numpy as np
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.config import load_settings
+from gnss_ins_fusion.formats.drives.can_log import SIGNALS_FILE, read_can_log
 from gnss_ins_fusion.formats.drives.drive import Drive, Stream
 from gnss_ins_fusion.formats.events import in_order, timed
 from gnss_ins_fusion.formats.messages.readers import UNKNOWN_VARIANCE
 from gnss_ins_fusion.formats.packing import SUFFIX, unpacked_name
+from gnss_ins_fusion.formats.receiver.sensor_log import SensorLog, has_sensors
 from gnss_ins_fusion.formats.results.trajectory import Track, read_track, read_track_parts
 from gnss_ins_fusion.formats.tables import columns, fixes, inertial
 from gnss_ins_fusion.formats.tables.pos import holds_nmea, read_pos
@@ -34,6 +36,7 @@ _NAVIGATION = re.compile(r".*(\.nav|n\.rnx|\.\d\d[nglp])" + SUFFIX, re.IGNORECAS
 _GNSSLOGGER = r"gnss_log_.*\.txt"
 # Patterns for the names that other tools give a file, the best first, for a folder that ours make no drive.
 _OTHER_NAMES = {
+    "gnss.ubx": (r".*\.ubx",),
     "imu.csv": (r".*_sensor_combined_0\.csv",),
     "accel.csv": (r"totalacceleration\.csv", r"accelerometer\.csv", _GNSSLOGGER),
     "gyro.csv": (r"gyroscope\.csv", _GNSSLOGGER),
@@ -41,6 +44,7 @@ _OTHER_NAMES = {
     "baro.csv": (r"barometer\.csv", r"pressure\.csv", r".*_vehicle_air_data_0\.csv"),
 }
 _RINEX_NAMES = {f"{name}.obs": (name + r"\.(crx|rnx|\d\d[od])",) for name in ("rover", "base")}
+_CANDUMP_NAME = {"can.log": (r"candump.*\.log",)}
 
 
 class Folder(Drive):
@@ -52,9 +56,11 @@ class Folder(Drive):
         self.folder = folder
         self._names = names
         self._tables: list[Table] = []
-        self._other_names: dict[str, tuple[str, ...]] = dict(_RINEX_NAMES)
+        self._other_names: dict[str, tuple[str, ...]] = {**_RINEX_NAMES, **_CANDUMP_NAME}
         if not (self._find("imu.csv") and any(map(self._find, GNSS_FILES))):
             self._other_names |= _OTHER_NAMES
+        log = self._find("gnss.ubx")
+        self._sensors = SensorLog(log) if log and has_sensors(log) else None
         if imu := self._find("imu.csv"):
             self._imu = [inertial.imu_table(imu)]
         elif (gyro := self._find("gyro.csv")) and (accelerometer := self._find("accel.csv")):
@@ -62,6 +68,10 @@ class Folder(Drive):
             self._imu = [inertial.imu_table(*part) for part in parts]
             if gravity := self._find("gravity.csv"):
                 self._imu.append(inertial.imu_table(gravity, columns.GRAVITY))
+        elif self._sensors:
+            self._imu = []
+        elif log:
+            raise InputError(f"{log}: holds no samples of an IMU (ESF-RAW), and there is no imu.csv with it")
         else:
             raise InputError(f"{folder}: there is no imu.csv, nor accel.csv with gyro.csv, and no bag")
         self.has_gnss = any(map(self._find, GNSS_FILES))
@@ -72,7 +82,11 @@ class Folder(Drive):
 
     @property
     def fraction_read(self) -> float:
-        return self._imu[0].file.fraction_read
+        return (
+            self._sensors.fraction_read
+            if self._sensors and not self._imu
+            else self._imu[0].file.fraction_read
+        )
 
     def truth(self) -> Track | None:
         path = self._find("truth.csv")
@@ -92,6 +106,9 @@ class Folder(Drive):
         return values
 
     def _imu_rows(self) -> Iterator[Array]:
+        if self._sensors and not self._imu:
+            yield from self._sensors.imu_rows()
+            return
         count = 0
         for rows in inertial.joined(*self._imu) if len(self._imu) > 1 else self._imu[0].filled_chunks():
             count += len(rows)
@@ -104,6 +121,10 @@ class Folder(Drive):
         yield from self._gnss_streams(near, prefer_fixes, velocity_frame)
         if path := self._find("speed.csv"):
             yield Stream(timed(_speeds(self._opened(Table(path, columns.WHEELS)))), str(path))
+        elif path := self._find("can.log"):
+            yield Stream(in_order(timed(read_can_log(path, self._find(SIGNALS_FILE)))), str(path))
+        elif self._sensors:
+            yield Stream(timed(self._sensors.speeds()))
         for name, (layout, kind) in _TABLES.items():
             if path := self._find(name):
                 yield Stream(timed(_measurements(self._opened(Table(path, layout)), kind)), str(path))

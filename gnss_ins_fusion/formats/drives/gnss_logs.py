@@ -28,6 +28,12 @@ def receiver_stream(path: Path, kinds: Collection[str], near: float | None, *, b
     """
     log = ReceiverFile(path, near, base=base)
     yield from (pair for pair in in_order(timed(log)) if kind_of(pair[1]) in kinds)
+    if log.counters.fused and "fix" in kinds:
+        warnings.warn(
+            f"{path}: passed over {log.counters.fused} positions that the receiver had fused with its own"
+            " sensors; with RXM-RAWX in the log use mode=tc, and else record with CFG-SFCORE-USE_SF off",
+            stacklevel=2,
+        )
     if log.counters.bad_frames:
         lost = f"damaged frames: {log.counters.bad_frames}, bytes outside frames: {log.counters.lost_bytes}"
         warnings.warn(f"{path}: passed over {lost}", stacklevel=2)

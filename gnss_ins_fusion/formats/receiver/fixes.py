@@ -57,6 +57,7 @@ class FixJoiner:
     def read_pvt(self, payload: bytes) -> list[GnssFix]:
         if (pvt := ubx.read_pvt(payload, self._clock)) is None:
             return []
+        self._counters.fused += pvt.is_fused
         parts: dict[str, Any] = {"PVT": pvt}
         if self._precise[0] == pvt.milliseconds:
             parts["HPPOSLLH"] = self._precise[1]

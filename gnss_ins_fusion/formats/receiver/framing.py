@@ -48,6 +48,7 @@ class Counters:
     bad_frames: int = 0  # headers among the lost bytes, and frames with impossible contents
     undated: int = 0  # messages dropped because the date was not known yet
     unplaced: int = 0  # epochs of a base station dropped because its position was not known yet
+    fused: int = 0  # positions dropped because the receiver had fused its own sensors into them
 
 
 def ubx_frame(message_class: int, message_id: int, payload: bytes = b"") -> bytes:

@@ -54,6 +54,7 @@ class Pvt(NamedTuple):
     position: Position
     velocity_n: Vector
     velocity_sigma: float
+    is_fused: bool = False  # with the receiver's own sensors, which makes it no fix
 
 
 def _position(
@@ -82,7 +83,7 @@ def read_pvt(payload: bytes, clock: StreamClock) -> Pvt | None:
 
     fix_type = None
     position = Position((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
-    if kind in (2, 3, 4) and flags & 1 and not (len(payload) > _PVT.size and invalid & 1):
+    if kind in (2, 3) and flags & 1 and not (len(payload) > _PVT.size and invalid & 1):
         code_type = FixType.DGNSS if flags & 2 else FixType.SINGLE
         fix_type = {1: FixType.FLOAT, 2: FixType.FIXED}.get(flags >> 6, code_type)
         position = _position(latitude / 1e7, longitude / 1e7, height / 1e3, horizontal / 1e3, vertical / 1e3)
@@ -90,7 +91,8 @@ def read_pvt(payload: bytes, clock: StreamClock) -> Pvt | None:
     if 0 <= leap_seconds < 60:
         clock.reported_leap_seconds = leap_seconds
     velocity_n = east / 1e3, north / 1e3, -down / 1e3
-    return Pvt(time, milliseconds, time_of_day, fix_type, satellites, position, velocity_n, speed_sigma / 1e3)
+    sigma = speed_sigma / 1e3
+    return Pvt(time, milliseconds, time_of_day, fix_type, satellites, position, velocity_n, sigma, kind == 4)
 
 
 def read_hpposllh(payload: bytes) -> tuple[int, Position | None]:

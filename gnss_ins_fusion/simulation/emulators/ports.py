@@ -2,19 +2,24 @@
 
 import contextlib
 import errno
+import math
 import os
 import select
 import socket
 import termios
 import threading
 import tty
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gnss_ins_fusion.devices.bus import REQUEST, is_spi
+from gnss_ins_fusion.devices.host_clock import steady
+from gnss_ins_fusion.formats.receiver.framing import Frame, Framer, Protocol
 
 _TICK = 0.05  # s between looks at the plug
+_TRANSMIT_BUFFER = 8192  # bytes
 
 
 class Emulator:
@@ -161,3 +166,57 @@ class SerialEmulator(Emulator):
         if self.baud is None or termios.tcgetattr(self._slave)[5] == getattr(termios, f"B{self.baud}"):
             return data
         return bytes(byte | 0x88 for byte in data[::2])
+
+
+class TalkingEmulator(SerialEmulator):
+    """Sends those of the frames given to `play` that it was told to, no faster than its baud rate allows."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._coming: deque[tuple[float, float | None, bytes]] = deque()
+        self.corrections: list[bytes] = []  # the RTCM frames that it was sent
+
+    def play(self, frames: Iterable[tuple[float, float | None, bytes]]) -> None:
+        """Each has the host's time at which it is ready, and its epoch's GPS time, or None for any rate."""
+        self._coming = deque(frames)
+
+    def restart(self) -> None:
+        """Lose the settings, as after a dip of the power."""
+        self.outputs: set[str] = set()
+        self._queue: deque[tuple[float, bytes]] = deque()  # each frame with the time of its last byte
+
+    def _power_on(self) -> None:
+        super()._power_on()
+        self._framer = Framer()
+        self.restart()
+
+    def _step(self) -> None:
+        due = min([math.inf, *(queue[0][0] for queue in (self._coming, self._queue) if queue)])
+        self._hear_bytes(self._receive(due - steady()))
+        now = steady()
+        while self._coming and self._coming[0][0] <= now:
+            ready, epoch, data = self._coming.popleft()
+            if ready > now - 1 and (data := self._output(data, epoch)):
+                self._send(data, ready)
+        while self._queue and self._queue[0][0] <= now:
+            self._transmit(self._queue.popleft()[1])
+
+    def _send(self, data: bytes, ready: float) -> None:
+        byte_time = 10 / self.baud if self.baud else 0.0
+        start = max(ready, self._queue[-1][0]) if self._queue else ready
+        if not byte_time or start - ready < _TRANSMIT_BUFFER * byte_time:
+            self._queue.append((start + len(data) * byte_time, data))
+
+    def _hear_bytes(self, data: bytes) -> None:
+        for frame in self._framer.feed(data):
+            if frame.protocol == Protocol.RTCM:
+                self.corrections.append(frame.data)
+            else:
+                self._hear(frame)
+
+    def _hear(self, frame: Frame) -> None:
+        pass
+
+    def _output(self, data: bytes, epoch: float | None) -> bytes:
+        """What it sends of a frame that is played."""
+        raise NotImplementedError

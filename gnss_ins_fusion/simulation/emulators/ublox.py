@@ -2,8 +2,6 @@
 
 import math
 import struct
-from collections import deque
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,12 +9,12 @@ import numpy as np
 
 from gnss_ins_fusion.devices.host_clock import steady, system_lead
 from gnss_ins_fusion.formats.libraries import library
-from gnss_ins_fusion.formats.receiver.framing import Frame, Framer, Protocol, ubx_frame
+from gnss_ins_fusion.formats.receiver.framing import Frame, Protocol, ubx_frame
 from gnss_ins_fusion.simulation.emulators.feed import Feed
-from gnss_ins_fusion.simulation.emulators.ports import Emulator, SerialEmulator
+from gnss_ins_fusion.simulation.emulators.ports import Emulator, TalkingEmulator
 
 _CHATTER = b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n"
-_TRANSMIT_BUFFER = 8192  # bytes
+_SENTENCES = ("GGA", "GLL", "GSA", "GSV", "RMC", "VTG")  # by their id
 _PULSE_JITTER = 20e-6  # s
 
 
@@ -26,86 +24,83 @@ class Model(NamedTuple):
     baud: int  # after power-on
     messages: tuple[str, ...]
     shortest_period: int  # ms
+    firmware: str = "SPG"
 
 
+M6 = Model("", "", 9600, (), 200)  # its MON-VER names no model and no protocol
 M8N = Model("NEO-M8N", "18.00", 9600, ("NAV-PVT", "RXM-SFRBX"), 100)
-M8T = Model("NEO-M8T", "22.00", 9600, ("NAV-PVT", "RXM-SFRBX", "RXM-RAWX"), 100)
-F9P = Model("ZED-F9P", "27.31", 38400, (*M8T.messages, "NAV-HPPOSLLH", "NAV-RELPOSNED"), 50)
+M8T = Model("NEO-M8T", "22.00", 9600, ("NAV-PVT", "RXM-SFRBX", "RXM-RAWX"), 100, "TIM")
+M8U = Model("NEO-M8U", "19.20", 9600, ("NAV-PVT", "ESF-MEAS", "ESF-RAW"), 200, "UDR")
+F9P = Model("ZED-F9P", "27.31", 38400, (*M8T.messages, "NAV-HPPOSLLH", "NAV-RELPOSNED"), 50, "HPG")
+F9R = Model("ZED-F9R", "33.30", 38400, (*F9P.messages, "ESF-MEAS", "ESF-RAW"), 50, "HPS")
 
 
-class UbloxEmulator(SerialEmulator):
+class UbloxEmulator(TalkingEmulator):
     """Sends only what it was told to, and no faster than its baud rate allows. pyubx2 reads the commands."""
 
-    def __init__(self, path: Path, model: Model = F9P, usb: bool = False) -> None:
+    def __init__(
+        self, path: Path, model: Model = F9P, usb: bool = False, saved_as_base: bool = False
+    ) -> None:
         super().__init__(path)
+        self._saved_as_base = saved_as_base
         self._model, self._port = model, "USB" if usb else "UART1"
         self._pyubx2 = library("pyubx2", "emulating a receiver")
-        self._coming: deque[tuple[float, float | None, bytes]] = deque()
-        self.corrections: list[bytes] = []  # the RTCM frames that it was sent
 
-    def play(self, frames: Iterable[tuple[float, float | None, bytes]]) -> None:
-        """Each has the host's time at which it is ready, and its epoch's GPS time, or None for any rate."""
-        self._coming = deque(frames)
-
-    def _power_on(self) -> None:
-        super()._power_on()
-        self._framer = Framer()
-        self.restart()
+    @property
+    def sends_nmea(self) -> bool:
+        return "GGA" in self.sentences
 
     def restart(self) -> None:
-        """Lose the settings, as after a dip of the power."""
+        super().restart()
         self.baud = None if self._port == "USB" else self._model.baud
-        self.outputs: set[str] = set()
-        self.period, self.dynamic_model, self.sends_nmea = 1000, 2, True
-        self._queue: deque[tuple[float, bytes]] = deque()  # each frame with the time of its last byte
+        self.sentences = set(_SENTENCES)
+        self.period, self.dynamic_model, self.is_base = 1000, 2, self._saved_as_base
+        self.fuses = "ESF-MEAS" in self._model.messages
         self._chatter_due = steady()
 
     def _step(self) -> None:
-        due = min([math.inf, *(queue[0][0] for queue in (self._coming, self._queue) if queue)])
-        for frame in self._framer.feed(self._receive(due - steady())):
-            self._hear(frame)
-        now = steady()
-        if self.sends_nmea and now >= self._chatter_due:
-            self._chatter_due = now + 1
-            self._send(_CHATTER, now)
-        while self._coming and self._coming[0][0] <= now:
-            ready, epoch, data = self._coming.popleft()
-            in_turn = epoch is None or round(1000 * epoch) % self.period == 0
-            if in_turn and self._pyubx2.UBX_MSGIDS.get(data[2:4]) in self.outputs and ready > now - 1:
-                self._send(data, ready)
-        while self._queue and self._queue[0][0] <= now:
-            self._transmit(self._queue.popleft()[1])
+        super()._step()
+        if self.sends_nmea and not self._coming and steady() >= self._chatter_due:
+            self._chatter_due = steady() + 1
+            self._send(_CHATTER, steady())
 
-    def _send(self, data: bytes, ready: float) -> None:
-        byte_time = 10 / self.baud if self.baud else 0.0
-        start = max(ready, self._queue[-1][0]) if self._queue else ready
-        if not byte_time or start - ready < _TRANSMIT_BUFFER * byte_time:
-            self._queue.append((start + len(data) * byte_time, data))
+    def _output(self, data: bytes, epoch: float | None) -> bytes:
+        if epoch is not None and round(1000 * epoch) % self.period:
+            return b""
+        if data[0] == Protocol.NMEA:
+            return data * (data[3:6].decode() in self.sentences)
+        if (name := self._pyubx2.UBX_MSGIDS.get(data[2:4])) == "NAV-PVT" and (self.is_base or self.fuses):
+            data = ubx_frame(0x01, 0x07, data[6:26] + bytes([5 if self.is_base else 4]) + data[27:-2])
+        return data * (name in self.outputs)
 
     def _hear(self, frame: Frame) -> None:
-        if frame.protocol == Protocol.RTCM:
-            self.corrections.append(frame.data)
+        if frame.protocol != Protocol.UBX:
             return
         identity, payload = frame.data[2:4], frame.data[6:-2]
         name = self._pyubx2.UBX_MSGIDS.get(identity, "")
         if name == "MON-VER":
-            texts = f"PROTVER={self._model.protocol}", f"MOD={self._model.name}"
-            self._send(ubx_frame(0x0A, 0x04, struct.pack("40x30s30s", *map(str.encode, texts))), steady())
+            model = self._model
+            texts = f"FWVER={model.firmware} 1.30", f"PROTVER={model.protocol}", f"MOD={model.name}"
+            more = struct.pack("30s30s30s", *map(str.encode, texts)) if model.name else b""
+            self._send(ubx_frame(0x0A, 0x04, bytes(40) + more), steady())
         elif name.startswith("CFG"):
+            before = set(self.outputs)
             taken = self._configure(name, payload, frame.data)
             self._send(ubx_frame(0x05, int(taken), identity), steady())
+            if "NAV-PVT" in self.outputs - before:  # it comes at the next epoch, with or without a fix
+                self._send(ubx_frame(0x01, 0x07, bytes(92)), steady())
 
     def _configure(self, name: str, payload: bytes, data: bytes) -> bool:
         if name == "CFG-PRT" and not payload:
             fields = 1 if self.baud else 3, 0x8C0, self.baud or 0, 0x27, 3
             self._send(ubx_frame(0x06, 0x00, struct.pack("<B3xIIHH4x", *fields)), steady())
             return True
-        has_keys = float(self._model.protocol) >= 27
+        has_keys = float(self._model.protocol or 0) >= 27
         if has_keys != (name == "CFG-VALSET"):
             return False
         if name == "CFG-MSG":
             if payload[0] == 0xF0:
-                self.sends_nmea = bool(payload[2]) if payload[1] == 0 else self.sends_nmea
+                (self.sentences.add if payload[2] else self.sentences.discard)(_SENTENCES[payload[1]])
                 return True
             return self._set(f"MSGOUT_UBX_{self._pyubx2.UBX_MSGIDS[payload[:2]]}_{self._port}", payload[2])
         message = self._pyubx2.UBXReader.parse(data, msgmode=self._pyubx2.SET)
@@ -115,6 +110,9 @@ class UbloxEmulator(SerialEmulator):
                 map(self._set, keys, keys.values())
             )
         keys = {"CFG-PRT": ("UART1_BAUDRATE", "baudRate"), "CFG-RATE": ("RATE_MEAS", "measRate")}
+        keys["CFG-TMODE2"] = "TMODE_MODE", "timeMode"
+        if name == "CFG-NAVX5" and message.adr:
+            keys[name] = "SFCORE_USE_SF", "useAdr"
         key, field = keys.get(name, ("NAVSPG_DYNMODEL", "dynModel"))
         return hasattr(message, field) and self._set(key, getattr(message, field))
 
@@ -135,7 +133,12 @@ class UbloxEmulator(SerialEmulator):
         elif key == f"{self._port}_BAUDRATE":
             self.baud = value
         elif key == f"{self._port}OUTPROT_NMEA":
-            self.sends_nmea = bool(value)
+            self.sentences = set(_SENTENCES if value else ())
+        elif key == "TMODE_MODE":
+            self.is_base = bool(value)
+            return self._model.firmware in ("TIM", "HPG")
+        elif key == "SFCORE_USE_SF":
+            self.fuses = bool(value)
         return True
 
 

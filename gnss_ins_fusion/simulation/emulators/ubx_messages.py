@@ -4,7 +4,7 @@ import dataclasses
 import math
 import struct
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,20 @@ from gnss_ins_fusion.gnss.signals import System, signal_name, system_of
 from gnss_ins_fusion.measurements import FixType, GnssFix, Heading
 from gnss_ins_fusion.simulation.drive import SimulatedDrive
 
+METRES_PER_TICK = 0.0413
 _LONGEST_LOCK = 64.5  # s
 _IONOSPHERE_PAGE = 56
 
 
-def frames_of(drive: SimulatedDrive) -> Iterator[tuple[float, bytes]]:
-    """Each frame with the GPS time of its epoch. Of the raw data, only those of GPS are sent.
+class Epoch(NamedTuple):
+    time: float
+    fix: GnssFix | None
+    heading: Heading | None
+    observations: Observations | None
+    orbits: list[KeplerEphemeris]  # once a second, those of the GPS satellites that are tracked
 
-    A subframe goes out each second and not every six, so that a short drive has its ephemerides.
-    """
+
+def epochs_of(drive: SimulatedDrive) -> Iterator[Epoch]:
     assert drive.scenario.fixes is not None
     streams, rate = drive.streams(), drive.scenario.fixes.rate
     fixes: dict[int, Any]
@@ -40,26 +45,56 @@ def frames_of(drive: SimulatedDrive) -> Iterator[tuple[float, bytes]]:
             drive.rover.epochs() if drive.rover else (),
         )
     )
-    locked: dict[tuple[int, int], float] = {}
-    broadcasts = drive.broadcasts()
+    known = [item for item in drive.broadcasts() if isinstance(item, KeplerEphemeris)]
     for index in range(math.ceil(drive.duration * rate)):
-        time, epoch = drive.start_time + index / rate, epochs.get(index)
+        time, epoch, orbits = drive.start_time + index / rate, epochs.get(index), {}
+        if epoch is not None and index % round(rate) == 0:
+            tracked = {one for one in epoch.signals["satellite"].tolist() if system_of(one) == System.GPS}
+            orbits = {
+                item.satellite: item for item in known if item.satellite in tracked and item.sent_time <= time
+            }
+        yield Epoch(time, fixes.get(index), headings.get(index), epoch, list(orbits.values()))
+
+
+def frames_of(drive: SimulatedDrive) -> Iterator[tuple[float, bytes]]:
+    """Each frame with the GPS time of its epoch. Of the raw data, only those of GPS are sent.
+
+    A subframe goes out each second and not every six, so that a short drive has its ephemerides.
+    """
+    locked: dict[tuple[int, int], float] = {}
+    ionospheres = [item for item in drive.broadcasts() if isinstance(item, Klobuchar)]
+    for time, fix, heading, epoch, orbits in epochs_of(drive):
         if epoch is not None:
             yield time, rawx(epoch, locked)
-        yield time, pvt(time, fixes.get(index))
-        if index in headings:
-            yield time, relposned(headings[index])
-        if epoch is not None and index % round(rate) == 0:
-            tracked = set(epoch.signals["satellite"].tolist())
-            orbits = {
-                item.satellite: item
-                for item in broadcasts
-                if isinstance(item, KeplerEphemeris) and item.satellite in tracked and item.sent_time <= time
-            }
-            ionosphere = next(item for item in broadcasts if isinstance(item, Klobuchar))
-            for orbit in orbits.values():
-                if system_of(orbit.satellite) == System.GPS:
-                    yield time, subframe(orbit, ionosphere, index // round(rate) % 4 + 1, time)
+        yield time, pvt(time, fix)
+        if heading is not None:
+            yield time, relposned(heading)
+        for orbit in orbits:
+            yield time, subframe(orbit, ionospheres[0], round(time - drive.start_time) % 4 + 1, time)
+
+
+def sensor_frames(drive: SimulatedDrive, burst: int = 1) -> Iterator[tuple[float, bytes]]:
+    """ESF-RAW with `burst` samples each, and the ticks of one wheel; each with the GPS time of its end."""
+    times, forces, rates = map(np.concatenate, zip(*drive.imu.blocks(), strict=True))
+    counts = np.hstack([forces * 2**10, np.degrees(rates) * 2**12, np.full((len(times), 1), 3100)])
+    words = counts.round().astype(np.int64) & 0xFFFFFF | np.array([16, 17, 18, 14, 13, 5, 12]) << 24
+    own = own_time(drive, times)
+    tags = np.broadcast_to((own * 25600).astype(np.int64)[:, None] & 0xFFFFFF, words.shape)
+    speeds = drive.motion(times).speed
+    ticks = (np.cumsum(abs(speeds) * np.gradient(times)) / METRES_PER_TICK).astype(int)
+    for end, time in enumerate(times.tolist()):
+        if (end + 1) % burst == 0:
+            rows = slice(end + 1 - burst, end + 1)
+            pairs = np.dstack([words[rows], tags[rows]]).astype("<u4").tobytes()
+            yield time, ubx_frame(0x10, 0x03, struct.pack("<I", round(1000 * own[rows.start])) + pairs)
+        if end % 10 == 9:
+            word, tag = 10 << 24 | int(speeds[end] < 0) << 23 | int(ticks[end]), round(1000 * own[end])
+            yield time, ubx_frame(0x10, 0x02, struct.pack("<IHHII", tag, 0x0808, 0, word, tag))
+
+
+def own_time(drive: SimulatedDrive, time: Any) -> Any:
+    """Seconds since the receiver started. The IMU's counter wraps soon after the drive begins."""
+    return 650 + (time - drive.start_time) * (1 + 1e-6)
 
 
 def _message(name: str, time: float, **fields: Any) -> bytes:

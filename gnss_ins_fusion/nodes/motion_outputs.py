@@ -1,0 +1,65 @@
+"""The topics of an IMU and of the wheels, whichever driver reads them."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from sensor_msgs.msg import Temperature as TemperatureMessage
+
+from gnss_ins_fusion.devices.host_clock import stamp_time
+from gnss_ins_fusion.devices.imu.sample import Samples, Temperature
+from gnss_ins_fusion.formats.messages import names
+from gnss_ins_fusion.measurements import Speed
+from gnss_ins_fusion.nodes import topics
+from gnss_ins_fusion.nodes.conversion import write
+
+TEMPERATURE = topics.Topic(TemperatureMessage, "imu/temperature")
+_UNKNOWN = 1e6  # as a variance
+
+
+class ImuOutputs:
+    def __init__(self, node: Node, frame: str) -> None:
+        self._frame = frame
+        self._imu, self._field, self._temperature = (
+            node.create_publisher(*topic, topics.RELIABLE)
+            for topic in (topics.IMU, topics.MAGNETIC_FIELD, TEMPERATURE)
+        )
+
+    def publish(self, items: Sequence[Any]) -> None:
+        """`Samples`, `Temperature` and `MagneticField`."""
+        frame = self._frame
+        for item in items:
+            if isinstance(item, Samples):
+                for time, values in zip(item.times.tolist(), item.values.tolist(), strict=True):
+                    self._imu.publish(write.imu(stamp_time(time), values[:3], values[3:], frame))
+            elif isinstance(item, Temperature):
+                header = write.header(stamp_time(item.time), frame)
+                self._temperature.publish(TemperatureMessage(header=header, temperature=item.celsius))
+            else:
+                field = dataclasses.replace(item, time=stamp_time(item.time))
+                self._field.publish(write.magnetic_field(field, frame))
+
+
+class SpeedOutputs:
+    """A speed with a sign is wheel odometry, of which only the forward velocity is known."""
+
+    def __init__(self, node: Node, signed: bool) -> None:
+        topic = topics.WHEEL_ODOMETRY if signed else topics.SPEED
+        self._publisher, self._signed = node.create_publisher(*topic, topics.RELIABLE), signed
+        self._odometry = Odometry(child_frame_id=names.VEHICLE_FRAME)
+        self._odometry.header.frame_id = "odom"
+        self._odometry.pose.covariance[::7] = self._odometry.twist.covariance[::7] = _UNKNOWN
+
+    def publish(self, speeds: Sequence[Speed]) -> None:
+        for speed in speeds:
+            time, odometry = stamp_time(speed.time), self._odometry
+            if self._signed:
+                odometry.header.stamp, odometry.twist.twist.linear.x = write.stamp(time), float(speed.speed)
+                odometry.twist.covariance[0] = (speed.sigma or 0.0) ** 2
+                self._publisher.publish(odometry)
+            else:
+                self._publisher.publish(
+                    write.speed(dataclasses.replace(speed, time=time), names.VEHICLE_FRAME)
+                )
