@@ -18,15 +18,19 @@ _LARGEST_TILT = math.radians(30)  # by which it may differ from what gravity say
 class ImuOrientation(Aid):
     name = "orientation"
 
-    def update(self, state: State, reading: Orientation, offset: float, with_velocity: bool) -> bool:
-        """Turn a state whose heading is unknown to where the IMU says. False if the reading is of no use."""
+    def compare(self, state: State, reading: Orientation, offset: float) -> float | None:
+        """The turn from the state's heading to the reading's; None if the reading is of no use."""
         between = reading.rotation_nb @ (state.axes @ state.rotation_eb).T
         if between[2, 2] < math.cos(_LARGEST_TILT):
             self.report(reading.time, Verdict.REJECTED, "its z axis is not up")
-            return False
+            return None
         yaw = math.atan2(between[1, 0] - between[0, 1], between[0, 0] + between[1, 1])
         angle = math.remainder(yaw + offset, 2 * math.pi)
-        if abs(angle) > _CLOSE:
-            state.turn(angle, _TURNED_SIGMA, with_velocity)
         self.report(reading.time, Verdict.USED, "", np.array([angle]), np.array([SIGMA]), 1.0)
-        return True
+        return angle
+
+
+def turn(state: State, angle: float, with_velocity: bool) -> None:
+    """Turn a state whose heading is unknown by what `compare` gave."""
+    if abs(angle) > _CLOSE:
+        state.turn(angle, _TURNED_SIGMA, with_velocity)

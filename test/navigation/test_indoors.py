@@ -156,6 +156,11 @@ def test_the_imus_yaw_is_a_first_heading_that_motion_overrules(error):
     assert leg.yaw[-1] < 0.05 and leg.distance.max() < 0.8 and trip.status.phase == "navigating"
 
 
+def test_the_imus_yaw_also_serves_a_start_on_the_move():
+    trip = Trip(robot_with(gnss=1.5, compass=0.1, twist=np.array([0.0, 0.5])))
+    assert trip.drive(1.5).yaw[-1] < 0.4 and trip.status.aids["orientation"].counts["used"] == 1
+
+
 def test_bad_poses_are_counted():
     navigator, place = Navigator(), (0.8, 0.2, 500.0)
     navigator.add_imu(1.0, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0))

@@ -73,7 +73,8 @@ class Headings(Cloneable):
 
     def constrains(self, rival: Estimator) -> bool:
         """Whether a rival that has a position may tie its velocity to the vehicle's axes."""
-        return rival.knows_velocity and (self.aligned or len(self.rivals) > 1 or rival.stillness.still)
+        has_heading = self.aligned or len(self.rivals) > 1 or self.guess_sigma == GIVEN_SIGMA
+        return rival.knows_velocity and (has_heading or rival.stillness.still)
 
     def compare(self, fix: GnssFix, scatter: float) -> Misfit:
         """With the leader; or, as a guess may have made the wrong rival lead, with the one that fits best."""
@@ -150,12 +151,20 @@ class Headings(Cloneable):
             self.guess_sigma = magnetometer.SIGMA
 
     def add_orientation(self, reading: Orientation, located: bool) -> None:
-        leader = self.leader
-        offset = math.radians(leader.settings.orientation.offset_deg)
-        if self._wants_guess(orientation.SIGMA) and leader.orientation.update(
-            leader.state, reading, offset, with_velocity=not located
-        ):
-            self.guess_sigma = orientation.SIGMA
+        """Turn the one filter; or, if the vehicle moved before the first reading, weigh the rivals once."""
+        is_late = len(self.rivals) > 1 and self.guess_sigma == math.inf and not self.pointed
+        if not (is_late or self._wants_guess(orientation.SIGMA)):
+            return
+        offset = math.radians(self.leader.settings.orientation.offset_deg)
+        for rival in self.rivals:
+            if (angle := rival.orientation.compare(rival.state, reading, offset)) is None:
+                return
+            if is_late:
+                rival.prior -= (angle / orientation.SIGMA) ** 2 / 2
+            else:
+                orientation.turn(rival.state, angle, with_velocity=not located)
+        self.rivals.sort(key=_score, reverse=True)
+        self.guess_sigma = orientation.SIGMA
 
     def _wants_guess(self, sigma: float) -> bool:
         is_open = not (self.aligned or self.pointed or len(self.rivals) > 1)
