@@ -266,7 +266,6 @@ class Settings:
     tc: TightSettings = field(default_factory=TightSettings)
     epf: EpfSettings = field(default_factory=EpfSettings)
     smoother: SmootherSettings = field(default_factory=SmootherSettings)
-    vehicle: VehicleSettings = field(default_factory=VehicleSettings)
     zupt: ZuptSettings = field(default_factory=ZuptSettings)
     zaru: ZaruSettings = field(default_factory=ZaruSettings)
     nhc: NhcSettings = field(default_factory=NhcSettings)
@@ -274,13 +273,15 @@ class Settings:
     baro: BaroSettings = field(default_factory=BaroSettings)
     heading: HeadingSettings = field(default_factory=HeadingSettings)
     magnetometer: MagnetometerSettings = field(default_factory=MagnetometerSettings)
-    orientation: OrientationSettings = field(default_factory=OrientationSettings)
-    visual_odometry: VisualOdometrySettings = field(default_factory=VisualOdometrySettings)
-    pose: PoseSettings = field(default_factory=PoseSettings)
     input: InputSettings = field(default_factory=InputSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)
     saved: SavedSettings = field(default_factory=SavedSettings)
+    # New sections go last, as the places of these arguments are public.
+    vehicle: VehicleSettings = field(default_factory=VehicleSettings)
+    orientation: OrientationSettings = field(default_factory=OrientationSettings)
+    visual_odometry: VisualOdometrySettings = field(default_factory=VisualOdometrySettings)
+    pose: PoseSettings = field(default_factory=PoseSettings)
 
     def with_values(self, values: Mapping[str, Any]) -> Settings:
         """A copy with `values` applied, as in ``{"nhc.enabled": False}``. Raises `InputError`."""
