@@ -75,7 +75,9 @@ class Odometer(Aid):
         predicted, H = model(*arguments, float((speed > 0) - (speed < 0)))
         if reading.signed and 0 < abs(reading.speed - self._value) < self._step:
             self._step = abs(reading.speed - self._value)
-        rounding = self._step / math.sqrt(12) if reading.signed else reading.sigma or _OBD_STEP / math.sqrt(12)
+        rounding = (
+            self._step / math.sqrt(12) if reading.signed else reading.sigma or _OBD_STEP / math.sqrt(12)
+        )
         sigma = max(reading.sigma or rounding, _LEAST_SIGMA) if speed or reading.signed else _DEAD_BAND
         if speed and not has_sign and predicted < speed / 2 + sigma:
             # Ahead or astern? Unless the inertial speed tells, the reading is of no use.
@@ -92,7 +94,10 @@ class Odometer(Aid):
         if not 0 != reading.speed == self._value:
             self._value, self._changed_at = reading.speed, reading.time
         repeats = min(reading.time - self._changed_at, _ROUNDING_MEMORY) / (reading.time - self.tried_at)
-        residual, noise = np.array([speed - predicted]), np.array([sigma**2 + (rounding if reading.signed else sigma) ** 2 * repeats])
+        residual, noise = (
+            np.array([speed - predicted]),
+            np.array([sigma**2 + (rounding if reading.signed else sigma) ** 2 * repeats]),
+        )
         if reset:
             state.doubt(VELOCITY, abs(speed - predicted))
         self.fuse(state, reading.time, residual, H, noise, reset)

@@ -18,6 +18,7 @@ from gnss_ins_fusion.cli.doctor import doctor
 from gnss_ins_fusion.cli.evaluate import evaluate
 from gnss_ins_fusion.cli.experiment import experiment
 from gnss_ins_fusion.cli.export import export
+from gnss_ins_fusion.cli.probe import probe
 from gnss_ins_fusion.cli.run import run
 from gnss_ins_fusion.cli.simulate import simulate
 from gnss_ins_fusion.cli.spp import spp
@@ -62,6 +63,7 @@ for _command in (
     calibrate,
     experiment,
     batch,
+    probe,
     compile_filter,
 ):
     main.add_command(_command)

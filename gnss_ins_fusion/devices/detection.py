@@ -13,6 +13,10 @@ NO_ID = (0x00, 0xFF)  # what an SPI bus without a chip reads
 _OWNED = -1  # stands for the id of a chip that a kernel driver has
 
 
+class NoChipError(DeviceError):
+    """Nothing answers."""
+
+
 class Chip:
     """What `find_chip` needs of a chip's class. Chips of one `FAMILY` are sold under each other's names."""
 
@@ -67,7 +71,7 @@ def find_chip(resources: ExitStack, path: str, address: int, kinds: Mapping[str,
             return Found(chip, named, open_bus(resources, path, place), [warning])
     check = "the chip select" if is_spi(path) else "the address with 'i2cdetect'"
     silence = f"no {named.name if named else 'known chip'} answers on {path}: check the wiring, and {check}"
-    raise DeviceError(refusals[0] if refusals else silence)
+    raise DeviceError(refusals[0]) if refusals else NoChipError(silence)
 
 
 def _identities(path: str, address: int, kinds: Mapping[str, Any]) -> Iterator[tuple[str, int, int]]:

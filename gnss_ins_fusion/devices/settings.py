@@ -154,6 +154,14 @@ class CarSettings:
 
 
 LAUNCH = "car_launch"
+DRIVERS = {
+    "imu": "imu_driver",
+    "gnss": "gnss_driver",
+    "obd": "obd_bridge",
+    "can": "can_bridge",
+    "baro": "baro_driver",
+    "ublox": "ublox_bridge",
+}
 NODES: dict[str, Any] = {
     "imu_driver": ImuDriverSettings(),
     "baro_driver": BaroDriverSettings(),

@@ -55,7 +55,7 @@ class SpeedDecoder:
         if not settings.dbc:
             raise InputError("setting dbc must name the DBC file of the vehicle")
         self._cantools = library("cantools", "a speed from CAN")
-        self._known = self._read_dbc()
+        self._known = _read_dbc(self._path)
         self._wheels = [self._find("speed", name) for name in settings.speed.split(",")]
         self._factors = [self._factor(source, settings.unit) for source in self._wheels]
         self._direction: _Source | None = None
@@ -111,14 +111,6 @@ class SpeedDecoder:
             self.bad_frames += 1
             return None
 
-    def _read_dbc(self) -> dict[str, _Source]:
-        text = read_text(self._path, _LONGEST_DBC)
-        try:
-            database = self._cantools.database.load_string(text, "dbc", strict=False)
-        except self._cantools.database.UnsupportedDatabaseFormatError as error:
-            raise InputError(f"{self._path}: is not a DBC file: {str(error)[:200]}") from None
-        return {f"{m.name}.{s.name}": _Source(m, s) for m in database.messages for s in m.signals}
-
     def _find(self, key: str, name: str) -> _Source:
         name = name.strip()
         found = [
@@ -157,6 +149,21 @@ class SpeedDecoder:
                 f"setting reverse must be {source.signal.name}=VALUE, where the value is {offered}"
             )
         return source, int(value)
+
+
+def speed_signals(dbc: str) -> dict[str, tuple[int, bool]]:
+    """The frame of each signal that has the unit of a speed."""
+    known = _read_dbc(Path(os.path.expanduser(dbc)))
+    return {name: source.frame for name, source in known.items() if _unit_of(source.signal)}
+
+
+def _read_dbc(path: Path) -> dict[str, _Source]:
+    cantools, text = library("cantools", "a speed from CAN"), read_text(path, _LONGEST_DBC)
+    try:
+        database = cantools.database.load_string(text, "dbc", strict=False)
+    except cantools.database.UnsupportedDatabaseFormatError as error:
+        raise InputError(f"{path}: is not a DBC file: {str(error)[:200]}") from None
+    return {f"{m.name}.{s.name}": _Source(m, s) for m in database.messages for s in m.signals}
 
 
 def _unit_of(signal: Any) -> str:

@@ -13,7 +13,7 @@ from ament_index_python.packages import PackageNotFoundError, get_package_share_
 
 from gnss_ins_fusion.devices.can_bus import python_can
 from gnss_ins_fusion.devices.receiver import receiver as gnss
-from gnss_ins_fusion.devices.settings import LAUNCH, NODES, CarSettings
+from gnss_ins_fusion.devices.settings import DRIVERS, LAUNCH, NODES, CarSettings
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.can_speed import SpeedDecoder
 from gnss_ins_fusion.formats.config import MAX_CONFIG_LENGTH, node_names, read_values
@@ -31,14 +31,6 @@ from gnss_ins_fusion.nodes.launching import (
 from gnss_ins_fusion.schema import changed, flatten
 from gnss_ins_fusion.settings import Settings
 
-DRIVERS = {
-    "imu": "imu_driver",
-    "gnss": "gnss_driver",
-    "obd": "obd_bridge",
-    "can": "can_bridge",
-    "baro": "baro_driver",
-    "ublox": "ublox_bridge",
-}
 CAR_ARGUMENTS = {
     "rig": Argument("", "A preset of config/rigs, such as navio2_m8t. What config sets goes over it."),
     **FUSION_ARGUMENTS,
