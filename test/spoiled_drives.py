@@ -83,10 +83,10 @@ MISTAKES = {
     "left-handed": (lambda d: d.imu((1, -1, 1), (-1, 1, -1)), {"accelerometer axes", "gyro axes"}),
     "x and y swapped": (
         lambda d: d.imu(SWAP_XY, SWAP_XY),
-        {"accelerometer axes", "gyro axes", "imu rotation"},
+        {"accelerometer axes", "gyro axes"},
     ),
-    "z down": (lambda d: d.turned(180, 0, 0), {"imu rotation"}),
-    "on its edge": (lambda d: d.turned(0, 90, 140), {"imu rotation"}),
+    "z down": (lambda d: d.turned(180, 0, 0), set()),
+    "on its edge": (lambda d: d.turned(0, 90, 140), set()),
     "km/h": (lambda d: d.each("speed", speed=lambda v: 3.6 * v), {"speed unit"}),
     "speed's sign": (lambda d: d.each("speed", speed=lambda v: -v), {"speed unit"}),
     "hPa": (lambda d: d.each("pressure", pressure=lambda p: p / 100), {"pressure unit"}),
@@ -103,6 +103,6 @@ MISTAKES = {
             .turned(0, 0, 90)
             .each("speed", speed=lambda v: 3.6 * v)
         ),
-        {"accelerometer unit", "gyro unit", "accelerometer axes", "imu rotation", "speed unit", "imu clock"},
+        {"accelerometer unit", "gyro unit", "accelerometer axes", "speed unit", "imu clock"},
     ),
 }

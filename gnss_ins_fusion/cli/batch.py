@@ -23,6 +23,7 @@ def batch(
     """
     template = job_of(Path(), out, **options)
 
+    from gnss_ins_fusion.analysis.verdict import DISTRUST
     from gnss_ins_fusion.runs.fleet import SUMMARY, process_all
     from gnss_ins_fusion.runs.summary import table
     from gnss_ins_fusion.runs.workers import Workers
@@ -42,5 +43,9 @@ def batch(
     click.echo(
         f"\n{kept} of {len(rows)} were done before. The table is {click.format_filename(out / SUMMARY)}"
     )
+    if doubted := [row["drive"] for row in rows if row["message"].startswith(DISTRUST)]:
+        click.echo(
+            f"Not to be trusted, as the table explains: {', '.join(map(click.format_filename, doubted))}"
+        )
     if failures := [f"{row['drive']}: {row['message']}" for row in rows if row["result"] != "ok"]:
         raise click.ClickException("\n  ".join([f"{len(failures)} of {len(rows)} drives failed:", *failures]))

@@ -2,7 +2,6 @@
 
 import textwrap
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -19,24 +18,30 @@ def doctor(
 ) -> None:
     """Check a drive's units, axes, clocks and rates, and say which settings mend them.
 
-    DRIVE is a bag or a drive folder. The exit code is 1 if there is a fault.
+    DRIVE is a bag or a drive folder. Each setting is first tried on the filter. The exit code is 1 if there
+    is a fault.
     """
-    from gnss_ins_fusion.analysis.doctor import examine, findings
+    from gnss_ins_fusion.analysis.doctor.examination import examine
+    from gnss_ins_fusion.analysis.doctor.findings import assignments as spelled
+    from gnss_ins_fusion.analysis.doctor.trial import mends
     from gnss_ins_fusion.formats.config import load_settings
     from gnss_ins_fusion.formats.opening import open_drive
 
     settings = load_settings(config, assignments)
     with progress_bar("Examining") as advance:
         found = examine(open_drive(drive_path, topics), settings, advance)
-    mends: dict[str, Any] = {}
     for finding in found:
         label = "FAULT " if finding.fault else "note  "
         lines = textwrap.wrap(str(finding), 94, break_long_words=False, break_on_hyphens=False)
         click.echo(label + "\n      ".join(lines))
-        mends |= finding.settings
     faults = sum(finding.fault for finding in found)
-    click.echo(f"{faults} fault{'s' * (faults > 1)}." if faults else "No faults found.")
-    if mends:
-        click.echo("Add: " + " ".join(f"--set {pair}" for pair in findings.assignments(mends)))
+    if faults:
+        click.echo(f"{faults} fault{'s' * (faults > 1)}.")
+    elif any(finding.flaw for finding in found):
+        click.echo("The filter copes with the flaws above; there is nothing to set.")
+    else:
+        click.echo("No faults found.")
+    if values := mends(found):
+        click.echo("Add: " + " ".join(f"--set {pair}" for pair in spelled(values)))
     if faults:
         raise click.exceptions.Exit(1)

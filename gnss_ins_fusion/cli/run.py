@@ -23,6 +23,7 @@ def run(drive_path: Path, out: Path, **options: Any) -> None:
     """
     job = job_of(drive_path, out, **options)
 
+    from gnss_ins_fusion.analysis.verdict import DISTRUST
     from gnss_ins_fusion.runs.processing import process
     from gnss_ins_fusion.runs.summary import summarise
 
@@ -36,3 +37,6 @@ def run(drive_path: Path, out: Path, **options: Any) -> None:
         click.echo(
             f"\nWrote {outcome.rows} rows. In {click.format_filename(out)}: {', '.join(outcome.files)}"
         )
+    if outcome.doubts:
+        lines = [DISTRUST, *outcome.doubts, "'gnss-ins-fusion doctor' may find the cause."]
+        click.echo("\n" * job.report + "\n  ".join(lines), err=not job.report)

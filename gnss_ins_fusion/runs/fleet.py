@@ -17,6 +17,7 @@ from gnss_ins_fusion.analysis.metrics import Metrics
 from gnss_ins_fusion.estimates import Verdict
 from gnss_ins_fusion.formats.atomic import atomic_write
 from gnss_ins_fusion.runs.processing import Job, process
+from gnss_ins_fusion.runs.summary import verdict
 from gnss_ins_fusion.runs.workers import Failure, Workers
 
 SUMMARY = "summary.csv"
@@ -61,7 +62,7 @@ def _process_one(job: Job) -> Row:
         warnings.simplefilter("always", UserWarning)
         fingerprint = _fingerprint(job)
         outcome = process(job)
-    status = outcome.status
+    status, warned = outcome.status, [str(one.message) for one in caught if one.category is UserWarning]
     row = {
         "result": "ok",
         "rows": outcome.rows,
@@ -69,7 +70,7 @@ def _process_one(job: Job) -> Row:
         "rejected": sum(aid.counts.get(Verdict.REJECTED.value, 0) for aid in status.aids.values()),
         "bad_input": sum(status.faults.values()),
         **(outcome.metrics.figures() if outcome.metrics else {}),
-        "message": "; ".join(str(warning.message) for warning in caught if warning.category is UserWarning),
+        "message": "; ".join(filter(None, [verdict(outcome.doubts), *warned])),
     }
     with atomic_write(job.out / _RECEIPT) as file:
         json.dump(

@@ -15,6 +15,7 @@ from gnss_ins_fusion.analysis.metrics import Errors, Metrics, errors
 from gnss_ins_fusion.analysis.offline import solutions_of, steady
 from gnss_ins_fusion.analysis.report import MAX_POINTS, write_report
 from gnss_ins_fusion.analysis.thinning import rows_around, thinned_track
+from gnss_ins_fusion.analysis.verdict import Watch
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Solution, Status
 from gnss_ins_fusion.formats.atomic import atomic_write, staged
@@ -89,11 +90,12 @@ class Outcome:
     status: Status
     metrics: Metrics | None
     parked: PoseFix | None
+    doubts: list[str]  # why the result should not be trusted
 
 
 def process(job: Job, progress: Callable[[float], None] = lambda _: None) -> Outcome:
     """Fuse the drive and write all results, or none. `progress` is told the share that is done."""
-    drive, journal = open_drive(job.drive, job.topics), Journal()
+    drive, journal, watch = open_drive(job.drive, job.topics), Journal(), Watch()
     if "mcap" in job.exports and job.drive.resolve() in (job.out.resolve(), job.out.resolve() / BAG):
         raise InputError(f"{job.out}: is where the drive is; choose another folder for {BAG}")
     with staged(job.out) as stage, tempfile.TemporaryDirectory(dir=stage) as scratch:
@@ -101,7 +103,8 @@ def process(job: Job, progress: Callable[[float], None] = lambda _: None) -> Out
         paths = {job.settings.output.point: stage / TRAJECTORY}
         if job.report or job.score:
             paths.setdefault("antenna", Path(scratch, TRAJECTORY))
-        rows, status, parked = _fuse(job, drive, journal, paths, progress)
+        rows, status, parked = _fuse(job, drive, journal, watch, paths, progress)
+        doubts = [doubt.text for doubt in watch.doubts(status, drive) if doubt.is_grave]
         for kind in WRITERS.keys() & job.exports:
             with atomic_write(stage / f"trajectory.{kind}") as file:
                 WRITERS[kind](file, read_track_parts(stage / TRAJECTORY))
@@ -115,14 +118,20 @@ def process(job: Job, progress: Callable[[float], None] = lambda _: None) -> Out
                 errors=found,
                 outages=journal.outages,
                 journal=journal,
+                doubts=doubts,
                 note="Smoothed · " * job.settings.smoother.enabled + "Positions and errors are the antenna's",
             )
         names = sorted(path.name for path in stage.iterdir() if path.is_file())
-    return Outcome(names, rows, status, found.metrics(journal.outages) if found else None, parked)
+    return Outcome(names, rows, status, found.metrics(journal.outages) if found else None, parked, doubts)
 
 
 def _fuse(
-    job: Job, drive: Drive, journal: Journal, paths: dict[str, Path], progress: Callable[[float], None]
+    job: Job,
+    drive: Drive,
+    journal: Journal,
+    watch: Watch,
+    paths: dict[str, Path],
+    progress: Callable[[float], None],
 ) -> tuple[int, Status, PoseFix | None]:
     """Write the trajectory of each point to its path, and the bag beside the first."""
     settings, events = job.prepared(drive)
@@ -134,6 +143,7 @@ def _fuse(
         for row in solutions_of(navigator, events, points):
             if job.report:
                 journal.look(navigator, row[0].time)
+            watch.look(navigator, row[0].time)
             progress(drive.fraction_read)
             yield row
 

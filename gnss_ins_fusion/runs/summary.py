@@ -1,5 +1,6 @@
 """What the filter did with a drive, as a few lines of text."""
 
+from gnss_ins_fusion.analysis.verdict import DISTRUST
 from gnss_ins_fusion.estimates import Status, Verdict
 
 
@@ -20,6 +21,11 @@ def summarise(status: Status) -> str:
     lines += table(("Learned (SI units, radians)", "value", "sigma"), learned)
     lines += table(("Bad input", "count"), faults) or ["", "No bad input."]
     return "\n".join(lines)
+
+
+def verdict(doubts: list[str]) -> str:
+    """Empty if there are no `doubts`."""
+    return " ".join([DISTRUST, *doubts]) if doubts else ""
 
 
 def table(titles: tuple[str, ...], rows: list) -> list[str]:

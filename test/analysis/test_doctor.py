@@ -11,7 +11,9 @@ from drive_events import short_drive
 from spoiled_drives import MISTAKES, MemoryDrive
 
 from gnss_ins_fusion import Navigator, Settings
-from gnss_ins_fusion.analysis.doctor import Doctor, examine
+from gnss_ins_fusion.analysis.doctor import Doctor, Finding
+from gnss_ins_fusion.analysis.doctor.examination import check, examine
+from gnss_ins_fusion.analysis.doctor.trial import Trial
 from gnss_ins_fusion.cli.main import main
 from gnss_ins_fusion.earth import enu_axes_at
 from gnss_ins_fusion.formats.config import load_settings
@@ -35,6 +37,11 @@ SIMULATED = simulate(Scenario(TOWN[:22], **SPARSE))  # 160 s with three turns an
 @functools.cache
 def town():
     return MemoryDrive(SIMULATED.events())
+
+
+def checked(drive, settings):
+    """Without the trial, which takes longer."""
+    return check(drive, settings)[0]
 
 
 def faults(findings):
@@ -71,9 +78,9 @@ def test_a_sound_drive_has_no_findings():
 def test_each_mistake_is_found_and_its_settings_mend_it(name):
     spoil, checks = MISTAKES[name]
     drive = spoil(town())
-    findings = examine(drive, Settings())
+    findings = checked(drive, Settings())
     assert faults(findings) == checks
-    assert examine(drive, mended(findings)) == []
+    assert {finding.check for finding in checked(drive, mended(findings))} <= {"imu rotation"}
     assert outage_error(drive, mended(findings)) < 3  # m; the sound drive is off by less than 1
 
 
@@ -81,7 +88,7 @@ def test_a_mend_builds_on_the_settings_that_are_there():
     wrong = Settings().with_values(
         {"imu.time_offset": 5.0, "odometer.scale": 3.6, "imu.rotation_deg": (0, 0, 180)}
     )
-    settings = mended(examine(town(), wrong))
+    settings = mended(checked(town(), wrong))
     assert abs(settings.imu.time_offset) < 0.1
     assert settings.odometer.scale == pytest.approx(1, abs=1e-3)
     np.testing.assert_allclose(
@@ -91,7 +98,7 @@ def test_a_mend_builds_on_the_settings_that_are_there():
 
 def test_positions_alone_show_the_axes_and_the_clock():
     drive = town().each("fix", velocity_e=lambda _: None).imu(accel=(1, -1, 1), time=lambda _: 2)
-    settings = mended(examine(drive, Settings()))
+    settings = mended(checked(drive, Settings()))
     assert (settings.imu.accel_scale, settings.imu.time_offset) == ((1, -1, 1), pytest.approx(-2, abs=0.1))
 
 
@@ -104,55 +111,134 @@ def without_rows(drive, rows):
     [
         (lambda d: without_rows(d, slice(1000, 1075)), "imu gaps", "a gap of 3.0 s, 40 s in"),
         (lambda d: d.having(imu=d.data["imu"][::5]), "imu rate", "5 Hz"),
-        (lambda d: d.having(imu=d.data["imu"].repeat(2, axis=0)), "imu stamps", "50% "),
         (lambda d: d.having(fix=d.data["fix"][::10]), "gnss rate", "0.2 Hz"),
-        (lambda d: d.having(speed=d.data["speed"][::10]), "odometer rate", "odometer.enabled=false"),
-        (lambda d: d.each("speed", speed=lambda _: 0.0), "speed unit", "odometer.enabled=false"),
         (lambda d: d.having(fix=[]), "gnss", "no GNSS position"),
-        (
-            lambda d: d.each("fix", position_covariance_e=np.zeros_like),
-            "gnss covariance",
-            "gnss.default_sigma=",
-        ),
         (lambda d: d.imu(gyro=np.eye(3)[::-1]), "gyro axes", "swapped against"),
     ],
 )
 def test_other_faults(spoil, check, words):
     drive = spoil(town())
-    (finding,) = (finding for finding in examine(drive, Settings()) if finding.fault)
+    (finding,) = (finding for finding in checked(drive, Settings()) if finding.fault)
     assert (finding.check, words in str(finding)) == (check, True), str(finding)
-    if finding.settings:
-        assert not faults(examine(drive, mended([finding])))
+
+
+def at_zero(drive):
+    fixes = drive.data["fix"]
+    return drive.having(
+        fix=[GnssFix(fix.time, np.array([6378137.0, 0, 0])) for fix in fixes[:10]] + fixes[10:]
+    )
+
+
+def velocities(drive, change):
+    """`change` takes and gives the (N, 3) velocities in east-north-up."""
+    fixes, axes = drive.data["fix"], np.array(enu_axes_at(drive.data["fix"][0].position_e))
+    changed = change(np.array([fix.velocity_e for fix in fixes]) @ axes.T) @ axes
+    return drive.having(
+        fix=[dataclasses.replace(f, velocity_e=v) for f, v in zip(fixes, changed, strict=True)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "check", "words"),
+    [
+        (lambda d: d.turned(180, 0, 0), "imu rotation", "up is -z"),
+        (lambda d: d.having(imu=d.data["imu"].repeat(2, axis=0)), "imu stamps", "50% "),
+        (lambda d: without_rows(d, slice(1000, 1020)), "imu gaps", "The IMU has a gap of 0.8 s"),
+        (lambda d: d.having(speed=d.data["speed"][::10]), "odometer rate", "0.2 Hz"),
+        (lambda d: d.each("fix", position_covariance_e=np.zeros_like), "gnss covariance", "state no error"),
+        (at_zero, "gnss values", "3% of the GNSS fixes are at latitude and longitude zero"),
+        (lambda d: velocities(d, lambda v: np.roll(v, 2, axis=0)), "gnss velocity", "lags 1.0 s"),
+    ],
+)
+def test_what_the_filter_handles_is_a_note_without_settings(spoil, check, words):
+    (finding,) = checked(spoil(town()), Settings())
+    assert (finding.check, finding.fault, finding.settings) == (check, False, {})
+    assert words in str(finding)
+
+
+def stuck(drive):
+    speeds = drive.data["speed"]
+    return drive.having(
+        speed=speeds[:80] + [dataclasses.replace(speeds[79], time=s.time) for s in speeds[80:]]
+    )
+
+
+def frozen(drive):
+    fixes = drive.data["fix"]
+    repeated = [GnssFix(fix.time, fixes[139].position_e) for fix in fixes[140:190]]
+    return drive.having(fix=fixes[:140] + repeated + fixes[190:])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "check", "is_fault", "words"),
+    [
+        (stuck, "odometer", True, "speeds were set aside"),
+        (lambda d: velocities(d, lambda v: v[:, [1, 0, 2]] * (1, 1, -1)), "velocity", True, "were set aside"),
+        (frozen, "position", False, "the fix repeats"),
+        (lambda d: d.having(fix=[]), "filter", True, "gives no position"),
+    ],
+)
+def test_the_filter_shows_what_no_setting_mends(spoil, check, is_fault, words):
+    findings = examine(spoil(town()), Settings())
+    (finding,) = (finding for finding in findings if finding.check == check)
+    assert (finding.fault, finding.flaw, words in str(finding)) == (is_fault, not is_fault, True)
+    assert mended(findings) == Settings()
+
+
+def test_a_trial_keeps_only_what_helps():
+    drive = MISTAKES["speed's sign"][0](MISTAKES["hPa"][0](town()))
+    findings, doctor = check(drive, Settings())
+    harmful = Finding("gyro axes", True, "Mirrored.", {"imu.gyro_scale": (1.0, 1.0, -1.0)})
+    judged = Trial(drive, Settings(), doctor.fixes()).judged([*findings, harmful])
+    assert judged[:-1] == findings and faults(judged) == {"speed unit", "pressure unit"}
+    assert judged[-1].settings == {} and "did no better" in str(judged[-1])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "sign"), [(lambda d: d.imu(accel=-1), -1), (lambda d: d.turned(180, 0, 0), 1)]
+)
+def test_a_trial_tells_a_wrong_sign_from_an_imu_upside_down(spoil, sign):
+    drive = spoil(town())
+    (doubt, _), _ = check(drive.having(fix=drive.data["fix"][:10], speed=[]), Settings())
+    judged = Trial(drive, Settings(), check(drive, Settings())[1].fixes()).judged([doubt])
+    assert (doubt.fault, doubt.settings, mended(judged).imu.accel_scale) == (False, {}, (sign,) * 3)
+
+
+def test_without_motion_a_fault_is_named_but_its_mend_is_not_offered():
+    drive = MemoryDrive(simulate(Scenario((stand(20),), **SPARSE)).events()).imu(accel=1 / 9.80665)
+    finding = examine(drive, Settings())[0]
+    assert (finding.fault, finding.settings) == (True, {})
+    assert "too little motion for a trial to tell whether imu.accel_scale=9.80665," in str(finding)
 
 
 def test_observations_need_ephemerides_unless_there_are_fixes():
     drive, tight = MemoryDrive(short_drive(raw=True).events()), Settings(mode="tc")
-    assert not faults(examine(drive.having(fix=[]), tight))
-    assert faults(examine(drive.having(fix=[], broadcast=[]), Settings())) == {"ephemerides"}
-    findings = examine(drive.having(broadcast=[]), tight)
-    assert (faults(findings), findings[-1].settings) == ({"ephemerides"}, {"mode": "lc"})
-    assert not faults(examine(drive.having(broadcast=[]), Settings()))
+    assert not faults(checked(drive.having(fix=[]), tight))
+    assert faults(checked(drive.having(fix=[], broadcast=[]), Settings())) == {"ephemerides"}
+    findings = checked(drive.having(broadcast=[]), tight)
+    assert (faults(findings), findings[-1].check) == (set(), "ephemerides")
 
 
 @pytest.mark.parametrize("manoeuvres", [(stand(60),), (stand(5), accelerate(20), cruise(60))])
 def test_without_turns_it_says_what_it_cannot_tell_and_tells_what_it_can(manoeuvres):
     drive = MemoryDrive(simulate(Scenario(manoeuvres, **SPARSE)).events())
-    assert [(finding.check, finding.fault) for finding in examine(drive, Settings())] == [("motion", False)]
-    for name in ("g", "gravity removed", "gravity's sign", "IMU in UTC", "hPa"):
+    assert [(finding.check, finding.fault) for finding in checked(drive, Settings())] == [("motion", False)]
+    for name in ("g", "gravity removed", "IMU in UTC", "hPa"):
         spoil, checks = MISTAKES[name]
-        assert faults(examine(spoil(drive), Settings())) == checks, name
+        assert faults(checked(spoil(drive), Settings())) == checks, name
 
 
 def test_the_wheels_show_the_rotation_where_gnss_cannot():
-    findings = examine(town().turned(90, 0, -90).having(fix=town().data["fix"][:10]), Settings())
+    stated = Settings().with_values({"imu.rotation_deg": (0, 0, 0)})
+    findings = checked(town().turned(90, 0, -90).having(fix=town().data["fix"][:10]), stated)
     np.testing.assert_allclose(mended(findings).imu.rotation_deg, (90, 0, -90), atol=5)
 
 
-def test_the_husky_bag_navigates_with_the_preset_and_the_doctors_rotation(shared):
+def test_the_husky_bag_navigates_with_the_preset_and_no_advice(shared):
     bag = open_drive(shared / "formats/bags/husky-ros1.bag")
     preset = load_settings(Path(__file__).parents[2] / "config/skid_steer.yaml")
-    (finding,) = (finding for finding in examine(bag, preset) if finding.fault)
-    settings, events = bag.prepared(preset.with_values({**finding.settings, "input.max_delay": 0}))
+    assert not faults(checked(bag, preset))
+    settings, events = bag.prepared(preset.with_values({"input.max_delay": 0}))
     navigator, errors = Navigator(settings), []
     for event in events:
         if isinstance(event, GnssFix) and (solution := navigator.solution("antenna")):
@@ -161,7 +247,7 @@ def test_the_husky_bag_navigates_with_the_preset_and_the_doctors_rotation(shared
             )
             errors.append(math.hypot(east, north))
         feed(navigator, [event])
-    assert navigator.status().phase == "navigating"
+    assert navigator.status().phase in ("navigating", "dead_reckoning")  # it refuses the last few fixes
     assert np.median(errors) < 2.5
 
 
@@ -205,12 +291,18 @@ def test_wild_values_raise_nothing():
 def test_the_command_prints_options_that_it_takes_itself(tmp_path):
     write_drive_files(tmp_path, MISTAKES["all at once"][0](town()).events(), None)
     result = CliRunner().invoke(main, ["doctor", str(tmp_path)])
-    assert (result.exit_code, result.output.count("FAULT")) == (1, 6)
+    assert (result.exit_code, result.output.count("FAULT")) == (1, 5)
     result = CliRunner().invoke(main, ["doctor", str(tmp_path), *result.output.split("Add:")[1].split()])
-    assert (result.exit_code, result.output) == (0, "No faults found.\n")
+    assert (result.exit_code, result.output.splitlines()[-1]) == (0, "No faults found.")
 
 
 @pytest.mark.filterwarnings("ignore:.*damaged frames")
 @pytest.mark.parametrize("name", ["tokyo", "colorado", "hongkong", "walk"])
 def test_the_recorded_drives_have_no_fault(shared, name):
-    assert not faults(examine(open_drive(shared / "drives" / name), Settings()))
+    assert not faults(checked(open_drive(shared / "drives" / name), Settings()))
+
+
+@pytest.mark.parametrize("name", ["comma", "dresden"])
+def test_an_imu_upside_down_and_a_late_velocity_get_no_advice(shared, name):
+    findings = examine(open_drive(shared / "drives" / name), Settings())
+    assert (faults(findings), mended(findings)) == (set(), Settings())

@@ -56,6 +56,19 @@ def test_the_trajectory_follows_the_truth_at_10_hz(done):
     assert "odometer" in printed and "Drift in outages" in printed and "report.html" in printed
 
 
+def test_a_result_that_should_not_be_trusted_says_so_last_and_atop_the_report(done, drive, tmp_path):
+    assert "Do not trust" not in done[2] + (done[0] / "out/report.html").read_text()
+    printed = command("run", drive, "--out", tmp_path / "out", "--set", "odometer.scale=3.6")
+    assert "Do not trust this result.\n  The speeds were set aside for " in printed.split("Wrote")[1]
+    page = (tmp_path / "out/report.html").read_text()
+    assert page.index("</header>") < page.index("<li>The speeds were set aside") < page.index('class="tiles"')
+    options = "--no-report", "--set", "imu.gyro_scale=57,57,57"
+    assert command("run", drive, "--out", tmp_path / "out", *options).startswith("Do not trust")
+    assert "Not to be trusted, as the table explains: drive" in command(
+        "batch", drive, "--out", tmp_path / "all", "--jobs", "1", *options
+    )
+
+
 def test_the_truth_and_the_report_change_nothing(done, drive, tmp_path):
     (drive / "truth.csv").write_text("no truth")
     assert not command(

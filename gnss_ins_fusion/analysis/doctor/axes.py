@@ -15,6 +15,7 @@ from gnss_ins_fusion.vectors import ZERO, Array
 _TOLERANCE = math.radians(30)
 _SIGMAS = 4.0  # beyond chance
 _TILT_SPAN = 4.0  # s
+_FOUND_BY_ITSELF = "The filter finds the mounting by itself."
 _SIGNS = np.array(list(itertools.product((1, -1), repeat=3)))
 
 
@@ -48,9 +49,11 @@ def check_upright(found: Findings, forces: Array, forward: Array | None) -> None
     up = _unit(np.median(known, axis=0))
     agreement, stated = up @ _expected(found)[2], found.values["imu.rotation_deg"] is not None
     if agreement < -math.cos(_TOLERANCE) and up[2] < math.cos(_TOLERANCE):
-        problem = "Gravity has the wrong sign, or the IMU is upside down; only a drive with turns can tell."
-        advice = "If it is upside down, give imu.rotation_deg in place of that."
-        found.fault("accelerometer axes", problem, found.times("imu.accel_scale", -1), advice)
+        problem = "Either gravity has the wrong sign, or the IMU is upside down."
+        advice = "This drive cannot tell which. " + (
+            "The stated mounting denies the second." if stated else "The filter takes it for the second."
+        )
+        found.note("accelerometer axes", problem, advice, found.times("imu.accel_scale", -1))
     elif forward is not None and abs(forward @ up) < 0.5:
         left = _unit(np.cross(up, forward))
         _check_rotation(found, np.array([np.cross(left, up), left, up]))
@@ -58,22 +61,22 @@ def check_upright(found: Findings, forces: Array, forward: Array | None) -> None
         problem = f"The IMU's {_name(up)} axis points up, which the stated mounting denies."
         found.fault("imu rotation", problem, {"imu.rotation_deg": None}, "Or correct it, also in /tf_static.")
     elif agreement < math.cos(_TOLERANCE):
-        found.note(
-            "imu rotation", f"The IMU's {_name(up)} axis points up. A slow vehicle needs imu.rotation_deg."
-        )
+        found.note("imu rotation", f"The IMU's {_name(up)} axis points up.", _FOUND_BY_ITSELF)
 
 
 def _check_rotation(found: Findings, axes: Array) -> None:
     angle = math.acos(min(max((np.sum(_expected(found) * axes) - 1) / 2, -1), 1))
-    if angle > _TOLERANCE:
-        unset = found.values["imu.rotation_deg"] is None
+    if angle <= _TOLERANCE:
+        return
+    angles = tuple(float(round(math.degrees(part))) for part in Pose(axes, np.zeros(3)).euler())
+    if found.values["imu.rotation_deg"] is None:
+        turn = "roll {:.0f}, pitch {:.0f} and yaw {:.0f} degrees".format(*angles)
+        found.note("imu rotation", f"The IMU is turned by {turn}: {_directions(axes)}.", _FOUND_BY_ITSELF)
+    else:
         problem = (
-            f"The IMU's axes are swapped or turned, {math.degrees(angle):.0f} degrees from "
-            f"{'forward-left-up' if unset else 'the stated mounting'}: {_directions(axes)}."
+            f"The IMU is {math.degrees(angle):.0f} degrees from the stated mounting: {_directions(axes)}."
         )
-        angles = tuple(float(round(math.degrees(part))) for part in Pose(axes, np.zeros(3)).euler())
-        advice = "The filter can find that itself, but only above 13 km/h." * unset
-        found.fault("imu rotation", problem, {"imu.rotation_deg": angles}, advice)
+        found.fault("imu rotation", problem, {"imu.rotation_deg": angles})
 
 
 def forward_by_wheels(forces: Signal, speeds: Array, span: float) -> Array | None:

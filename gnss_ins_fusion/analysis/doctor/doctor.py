@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,6 @@ from gnss_ins_fusion.analysis.doctor.findings import Finding, Findings
 from gnss_ins_fusion.analysis.doctor.history import History
 from gnss_ins_fusion.analysis.doctor.motion import check_motion
 from gnss_ins_fusion.analysis.doctor.signals import STEP
-from gnss_ins_fusion.formats.drives.drive import Drive
-from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.single_point import single_point
@@ -26,7 +24,6 @@ from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 
 LIVE_MEMORY = 300.0  # s
-DRIVE_MEMORY = 7200.0  # s
 _BATCH = 500  # IMU samples
 _LARGEST = 1e12  # of a stamp or a reading in any unit
 _FIXES_LAST = 60.0  # s after a fix for which observations need no solving
@@ -101,6 +98,10 @@ class Doctor:
             supply.check_contents(found, self._tally, sensors, final)
         return list(found)
 
+    def fixes(self) -> Array:
+        """Rows of time, position and velocity in ECEF, with NaN for what a fix lacks."""
+        return self._gnss.rows()
+
     def _digest(self) -> None:
         rows, self._samples = np.array(self._samples, float).reshape(-1, 7), []
         usable = (abs(rows) < _LARGEST).all(axis=1)
@@ -115,12 +116,14 @@ class Doctor:
         if not self._gnss.stamp(fix.time, self._newest_stamp + self._imu_shift):
             return
         usable: Any = screened(fix)[0]
+        self._tally.fixes += 1
         if usable is None:
+            self._tally.impossible_fixes += 1
             return
         vectors = (_ABSENT if vector is None else vector for vector in (usable.position_e, usable.velocity_e))
         self._gnss.keep(fix.time, *next(vectors), *next(vectors))
         if not solved and usable.position_e is not None:
-            self._fix_time, self._tally.fix_type = fix.time, usable.fix_type
+            self._fix_time = fix.time
             self._tally.without_covariance.append(usable.position_covariance_e is None)
 
     def _add_epoch(self, epoch: Observations) -> None:
@@ -132,19 +135,3 @@ class Doctor:
         self._tally.add_epoch(self._sky, epoch)
         if abs(epoch.time - self._fix_time) > _FIXES_LAST and (fix := single_point(self._sky, epoch)):
             self._add_fix(fix, solved=True)
-
-
-def examine(
-    drive: Drive, settings: Settings, progress: Callable[[float], None] = lambda _: None
-) -> list[Finding]:
-    """The findings for a whole recorded drive. `progress` hears the share that is done."""
-    prepared, events = drive.prepared(settings.with_values({"mode": "tc"}))  # which reads every file
-    doctor = Doctor(prepared, DRIVE_MEMORY)
-    for event in events:
-        if isinstance(event, ImuBlock):
-            doctor.add_imu_block(*event)
-            progress(drive.fraction_read)
-        else:
-            doctor.add(event)
-    stated = settings.with_values({"imu.rotation_deg": prepared.imu.rotation_deg})
-    return doctor.findings(final=True, stated=stated)

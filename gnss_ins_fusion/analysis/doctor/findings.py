@@ -18,6 +18,8 @@ class Finding:
     problem: str
     settings: dict[str, Any] = field(default_factory=dict)  # they include what earlier findings changed
     advice: str = ""  # what to do besides, or where no setting helps
+    flaw: bool = False  # a note of something wrong in the input, with which the filter copes
+    guess: dict[str, Any] = field(default_factory=dict)  # settings that only a trial can justify
 
     def __str__(self) -> str:
         mend = "Set " + " ".join(assignments(self.settings)) + "." if self.settings else ""
@@ -48,8 +50,11 @@ class Findings(list[Finding]):
         self.append(Finding(check, True, problem, settings or {}, advice))
         self.values |= settings or {}
 
-    def note(self, check: str, problem: str, advice: str = "") -> None:
-        self.append(Finding(check, False, problem, {}, advice))
+    def flaw(self, check: str, problem: str, advice: str = "") -> None:
+        self.append(Finding(check, False, problem, {}, advice, flaw=True))
+
+    def note(self, check: str, problem: str, advice: str = "", guess: dict[str, Any] | None = None) -> None:
+        self.append(Finding(check, False, problem, {}, advice, guess=guess or {}))
 
     def times(self, key: str, factor: Any) -> dict[str, Any]:
         """The setting multiplied by a number, or by one for each axis."""

@@ -11,6 +11,7 @@ from gnss_ins_fusion.analysis.doctor.signals import Signal, Track, gridded, samp
 from gnss_ins_fusion.vectors import Array
 
 _VARIED_SPEED = 1.0  # m/s, one sigma
+_LATE_VELOCITY = 0.3  # s
 
 
 def check_motion(found: Findings, sensors: dict[str, History], final: bool) -> None:
@@ -20,6 +21,9 @@ def check_motion(found: Findings, sensors: dict[str, History], final: bool) -> N
     imu_lag = _check_imu(found, sensors["imu"], speeds, track, final)
     speed_lag = _check_speed(found, speeds, track)
     clocks.check_clocks(found, sensors, imu_lag, speed_lag)
+    if track.velocity_lag > _LATE_VELOCITY:
+        problem = f"The GNSS velocity lags {track.velocity_lag:.1f} s behind the positions."
+        found.note("gnss velocity", problem, "The filter learns that.")
 
 
 def _check_imu(found: Findings, imu: History, speeds: Array, track: Track, final: bool) -> clocks.Lag | None:

@@ -15,6 +15,8 @@ _ROAD_SPEED = 3.0  # m/s that tell a car from a robot or a walker
 _STEERING_SPEED = 2.0  # m/s above which a car's course means something
 _CREEPING = 0.3  # m/s, below which nothing's does
 _DISCORD = 0.5  # m/s between velocities and positions that casts doubt on both
+_CONTRARY = 0.15  # of a velocity that the positions do not follow, if it has wrong axes or a wrong unit
+_LONGEST_LAG = 3.0  # s of a velocity behind its position
 _HARDEST_ACCELERATION = 8.0  # m/s^2; more is an error of the receiver
 
 
@@ -75,12 +77,11 @@ class Track:
         position_e, velocity_e = values[:, :3], values[:, 3:]
         self.span = 2.0
         travel_e = change_over(position_e, self.span) / self.span
+        self.velocity_lag = 0.0  # s behind the positions
         if np.isnan(velocity_e).sum() > np.isnan(position_e).sum() + velocity_e.size / 2:
             velocity_e = travel_e
-        elif np.isfinite(
-            discord := np.linalg.norm(mean_over(velocity_e, self.span) - travel_e, axis=1)
-        ).any():
-            velocity_e[discord > max(_DISCORD, 3 * np.nanmedian(discord))] = math.nan  # as among tall houses
+        else:
+            velocity_e = self._checked(velocity_e, travel_e)
         places = np.where(np.isnan(position_e), _any_place(position_e), position_e)
         east, north, _ = np.einsum("ain,ni->an", np.array(enu_axes_at(places.T)), velocity_e)
         self.speed = np.hypot(east, north)
@@ -95,6 +96,26 @@ class Track:
         self.acceleration = np.column_stack([forward, self.turn_rate * self.speed])  # forward and left
         wild = np.hypot(*self.acceleration.T) > _HARDEST_ACCELERATION
         self.turn_rate[wild] = self.acceleration[wild] = math.nan
+
+    def _checked(self, velocity_e: Array, travel_e: Array) -> Array:
+        """The receiver's velocity, moved to the time of its positions, where these agree with it."""
+        speeds = [np.linalg.norm(v, axis=1) for v in (mean_over(velocity_e, self.span), travel_e)]
+        told, seen = (Signal(self.start, change_over(speed, self.span)) for speed in speeds)
+        match = best_match(told, seen, (-_LONGEST_LAG, _LONGEST_LAG), sigmas=4.0)
+        if abs(match.lag) > STEP / 2:
+            self.velocity_lag = -match.lag
+            velocity_e = Signal(self.start, velocity_e).at(told.times - match.lag)
+        mean_e = mean_over(velocity_e, self.span)
+        discord = np.linalg.norm(mean_e - travel_e, axis=1)
+        if not np.isfinite(discord).any():
+            return velocity_e
+        squares = (mean_e**2).sum(axis=1)
+        brisk = np.isfinite(discord) & (squares > _ROAD_SPEED**2)
+        along = (mean_e * travel_e).sum(axis=1)[brisk] / squares[brisk]  # the positions' noise averages out
+        if len(along) >= 50 and abs(along.clip(-1, 3).mean() - 1) > _CONTRARY:
+            return travel_e
+        velocity_e[discord > max(_DISCORD, 3 * np.nanmedian(discord))] = math.nan  # as among tall houses
+        return velocity_e
 
     @property
     def times(self) -> Array:

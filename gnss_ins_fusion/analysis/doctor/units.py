@@ -13,6 +13,7 @@ from gnss_ins_fusion.vectors import Array
 _TOLERANCE = 0.2  # of a scale; the filter learns small errors
 _NEAR_A_UNIT = 0.1
 _FASTEST_TURN = 5.0  # rad/s, kept up for seconds
+_BRISK_TURN = 1.5  # rad/s, kept up for a tenth of the time
 _FASTEST_DRIVE = 90.0  # m/s
 _USUAL_PRESSURE = 95e3  # Pa; the air is within a third of it up to 3500 m
 
@@ -56,6 +57,9 @@ def check_gyro(found: Findings, rates: Array, ratio: float | None) -> float:
             f"The gyro reads up to {fastest:.0f}, which no vehicle turns in rad/s; it seems to be in deg/s."
         )
     else:
+        if len(rates) and np.percentile(np.nan_to_num(abs(rates)).max(axis=1), 90) > _BRISK_TURN:
+            problem = "Either the gyro is in degrees a second, or the vehicle turns very fast."
+            found.note("gyro unit", problem, guess=found.times("imu.gyro_scale", math.radians(1)))
         return 1.0
     found.fault(
         "gyro unit", problem.replace("deg/s", "degrees a second"), found.times("imu.gyro_scale", factor)
@@ -73,8 +77,6 @@ def check_speed(found: Findings, readings: Array, along_track: Array, track: Tra
                 f"The speed reads up to {fastest:.0f}, which is too much for m/s; it seems to be in km/h."
             )
             found.fault("speed unit", problem, found.times("odometer.scale", 1 / 3.6))
-    elif abs(ratio) < 0.01 and not track.is_slow:
-        found.fault("speed unit", "The speed stays at zero while GNSS moves.", {"odometer.enabled": False})
     elif abs(ratio) >= 0.01 and (_is_off(abs(ratio)) or (ratio < 0 and not track.is_slow)):
         factor, unit = _nearest_unit(1 / abs(ratio), columns.SPEED, ("m/s", "km/h", "mph", "knots"), 0.06)
         verdict = f"so it is {unit} m/s" if _is_off(abs(ratio)) else "so its sign is wrong"
@@ -90,9 +92,8 @@ def check_pressure(found: Findings, pressures: Array) -> None:
         problem = f"The pressure is {usual:.4g}, so it is {unit.replace('pa', 'Pa')} Pa."
         found.fault("pressure unit", problem, found.times("baro.scale", factor))
     else:
-        found.fault(
-            "pressure unit", f"The pressure is {usual:.4g}, not that of air in Pa.", {"baro.enabled": False}
-        )
+        problem = f"The pressure is {usual:.4g}, not that of air in Pa."
+        found.flaw("pressure unit", problem, "The filter leaves it out.")
 
 
 def _is_off(factor: float, tolerance: float = _TOLERANCE) -> bool:

@@ -18,6 +18,7 @@ from gnss_ins_fusion.analysis.journal import Journal
 from gnss_ins_fusion.analysis.report import charts
 from gnss_ins_fusion.analysis.report.charts import MAX_POINTS, numbers
 from gnss_ins_fusion.analysis.thinning import thinned_track
+from gnss_ins_fusion.analysis.verdict import DISTRUST
 from gnss_ins_fusion.earth import ecef_to_geodetic
 from gnss_ins_fusion.estimates import Status, Verdict
 from gnss_ins_fusion.formats.atomic import atomic_write
@@ -39,6 +40,7 @@ def write_report(
     outages: Sequence[metrics.Span] = (),
     journal: Journal | None = None,
     note: str = "",
+    doubts: Sequence[str] = (),
 ) -> None:
     """Write what there is to show. The `errors` are by default those of all of `track` against `truth`."""
     journal, start, end = journal or Journal(), float(track.times[0]), float(track.times[-1])
@@ -80,7 +82,7 @@ def write_report(
     if not scores and track.hpl is not None:
         tiles.append(("Median protection level", f"{np.nanmedian(track.hpl):.2f} m"))
     with atomic_write(path) as file:
-        file.write(_document(title, " · ".join(filter(None, [*facts, note])), tiles, tables, data))
+        file.write(_document(title, " · ".join(filter(None, [*facts, note])), doubts, tiles, tables, data))
 
 
 def _map(track: Track, truth: Track | None, journal: Journal) -> dict[str, Any]:
@@ -162,11 +164,15 @@ def _table(caption: str, titles: Sequence[str], rows: Sequence[Sequence[str]]) -
     return f'<section class="card table"><h2>{caption}</h2><table>{body}</table></section>\n' if rows else ""
 
 
-def _document(title: str, facts: str, tiles: list[tuple[str, str]], tables: list[str], data: Any) -> str:
+def _document(
+    title: str, facts: str, doubts: Sequence[str], tiles: list[tuple[str, str]], tables: list[str], data: Any
+) -> str:
     script = "".join((_HERE / name).read_text(encoding="utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     payload = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     figures = "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in tiles)
+    reasons = "".join(f"<li>{_text(doubt)}</li>" for doubt in doubts)
+    verdict = f'<section class="card verdict" role="alert"><h2>{DISTRUST}</h2><ul>{reasons}</ul></section>'
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -174,6 +180,7 @@ def _document(title: str, facts: str, tiles: list[tuple[str, str]], tables: list
  content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'">
 <title>{_text(title)}</title><style>{(_HERE / "style.css").read_text(encoding="utf-8")}</style></head><body>
 <header><h1>{_text(title)}</h1><p>{_text(facts)}</p></header>
+{verdict if doubts else ""}
 <dl class="tiles">{figures}</dl>
 <noscript><p>The map and the charts need JavaScript.</p></noscript>
 <main><aside>
