@@ -2,7 +2,6 @@
 
 import gc
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,13 +14,11 @@ from std_srvs.srv import Trigger
 
 from gnss_ins_fusion.devices.host_clock import StepRemover
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.messages import poses, raw_gnss, readers
-from gnss_ins_fusion.formats.messages.epochs import EpochMerger
-from gnss_ins_fusion.formats.messages.gps_fix import read_gps_fix
+from gnss_ins_fusion.formats.messages import raw_gnss, readers
 from gnss_ins_fusion.formats.messages.mounting import Mounting
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
-from gnss_ins_fusion.measurements import GnssFix, PoseFix
+from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.navigation.navigator import Navigator
 from gnss_ins_fusion.navigation.warm_up import warm_up
 from gnss_ins_fusion.nodes import topics
@@ -33,6 +30,7 @@ from gnss_ins_fusion.nodes.monitor import Monitor
 from gnss_ins_fusion.nodes.outputs import Outputs
 from gnss_ins_fusion.nodes.parameters import Parameters
 from gnss_ins_fusion.nodes.process import every, run_node, spin_on_events
+from gnss_ins_fusion.nodes.reading import Reader, Source
 from gnss_ins_fusion.nodes.timeline import Metronome, Timeline
 from gnss_ins_fusion.settings import Settings
 
@@ -53,6 +51,8 @@ class FusionNode(Node):
         # A recording must give the same answer each time, so it does without the ephemerides of other runs.
         self._memory = Memory(settings.saved, not self._on_sim_time(), self.get_logger(), self._inputs.faults)
         self._datum = Datum(self, settings.frames, self._memory.datum, self._outputs.clear_path, self._save)
+        log, tree = self.get_logger(), self._mounting.tree
+        self._reader = Reader(log, self._inputs.received, tree, self._datum, settings.frames.map)
         self._timeline, self._metronome = Timeline(), Metronome()
         self._steps, self._shift = StepRemover(), 0.0
         self._heard_imu = False
@@ -85,8 +85,8 @@ class FusionNode(Node):
     def _start(self) -> None:
         self._navigator = Navigator(self._settings, self._memory.calibration)
         self._monitor.watch(self._navigator, self._settings)
-        self._epochs = EpochMerger(self._settings.gnss.velocity_frame)
-        self._output_time = self._oriented_at = -math.inf
+        self._reader.restart(self._settings.gnss.velocity_frame)
+        self._output_time = -math.inf
         self._is_new = True  # the filter has had no IMU sample since it started
         self._since_imu: dict[str, float] = {}  # each topic's first stamp after the last IMU sample
         self._add(self._known_broadcasts())
@@ -95,7 +95,7 @@ class FusionNode(Node):
         return self._memory.broadcasts() + self._broadcasts
 
     def _worries(self) -> list[str]:
-        velocity = self._epochs.remark if self._epochs.velocity_set_aside else ""
+        velocity = self._reader.epochs.remark if self._reader.epochs.velocity_set_aside else ""
         return [worry for worry in (self._outputs.tf.worry, velocity) if worry]
 
     def _subscribe(self) -> None:
@@ -103,22 +103,8 @@ class FusionNode(Node):
         self._inputs.subscribe(topics.EPHEMERIDES, self._on_ephemerides, topics.latched(10))
         self._inputs.subscribe(topics.IMU, self._on_imu)
         self._inputs.subscribe(topics.INITIAL_POSE, self._on_initial_pose)
-        for topic, read, sensor in (
-            (topics.SOLUTION, self._read_solution, "antenna"),
-            (topics.FIX, self._read_fix, "antenna"),
-            (topics.VELOCITY, self._read_velocity, ""),
-            (topics.BASE_OBSERVATIONS, _one(raw_gnss.read_base_observations), ""),
-            (topics.OBSERVATIONS, _one(raw_gnss.read_observations), "antenna"),
-            (topics.HEADING, _one(poses.read_heading), ""),
-            (topics.SPEED, _one(readers.read_speed), ""),
-            (topics.WHEEL_ODOMETRY, _one(readers.read_speed), ""),
-            (topics.PRESSURE, _one(readers.read_pressure), ""),
-            (topics.MAGNETIC_FIELD, _one(readers.read_magnetic_field), ""),
-            (topics.ORIENTATION, self._read_orientation, ""),
-            (topics.VISUAL_ODOMETRY, _one(poses.read_visual_odometry), "visual_odometry"),
-            (topics.MAP_POSE, _one(self._read_pose), ""),
-        ):
-            self._inputs.subscribe(topic, partial(self._on_measurement, topic.name, read, sensor))
+        for source in self._reader.sources():
+            self._inputs.subscribe(source.topic, partial(self._on_measurement, source))
 
     def _on_imu(self, message: Any) -> None:
         stamp = self._remove_steps(message.header)
@@ -132,8 +118,8 @@ class FusionNode(Node):
             self._resume(time)
         self._navigator.add_imu(time, specific_force, angular_rate)
         self._monitor.add_imu(*sample)
-        self._add(self._read_orientation(message))
-        self._add(self._epochs.advance(time + settings.imu.time_offset - settings.gnss.time_offset))
+        self._add(self._reader.orientation(message))
+        self._add(self._reader.epochs.advance(time + settings.imu.time_offset - settings.gnss.time_offset))
         rate = settings.output.rate
         if self._inputs.behind:
             rate = min(rate or math.inf, _CATCH_UP_RATE)
@@ -153,13 +139,14 @@ class FusionNode(Node):
     def _on_initial_pose(self, message: Any) -> None:
         """Its stamp does not count, as RViz may be on another clock."""
         try:
-            self._navigator.add(self._read_pose(message, initial=True))
+            self._navigator.add(self._reader.pose(message, initial=True))
         except readers.BadMessage as cause:
             self.get_logger().warning(f"the initial pose is not used: {cause}")
             raise
         self.get_logger().info("the initial pose is set")
 
-    def _on_measurement(self, topic: str, read: Callable[[Any], list], sensor: str, message: Any) -> None:
+    def _on_measurement(self, source: Source, message: Any) -> None:
+        (_, topic), read, sensor = source
         # A stamp is compared only with its own sensor's, since the clocks may differ.
         stamp = self._remove_steps(message.header)
         time = time_of(message.header.stamp)
@@ -169,43 +156,9 @@ class FusionNode(Node):
                 self._publish(stamp, time)
                 self._monitor.advance(stamp, time)
 
-    def _read_solution(self, message: Any) -> list:
-        solution = readers.read_solution(message)
-        return [] if solution is None else self._epochs.add_solution(solution)
-
-    def _read_fix(self, message: Any) -> list:
-        parts = read_gps_fix(message) if hasattr(message, "track") else [readers.read_fix(message)]
-        return [ready for part in parts for ready in self._merge(part)]
-
-    def _read_velocity(self, message: Any) -> list:
-        return self._merge(readers.read_velocity(message))
-
-    def _merge(self, part: Any) -> list:
-        epochs, received = self._epochs, self._inputs.received
-        epochs.gives_speed = not (received[topics.SPEED.name] or received[topics.WHEEL_ODOMETRY.name])
-        remark, ready = epochs.remark, [] if part is None else epochs.add_part(part)
-        if epochs.remark not in ("", remark):
-            self.get_logger().warning(epochs.remark)
-        return ready
-
-    def _read_orientation(self, message: Any) -> list:
-        time = time_of(message.header.stamp)
-        if abs(time - self._oriented_at) < poses.ORIENTATION_PERIOD:
-            return []
-        if (reading := poses.read_orientation(message)) is None:
-            return []
-        self._oriented_at = time
-        return [reading]
-
-    def _read_pose(self, message: Any, initial: bool = False) -> PoseFix:
-        pose = poses.read_map_pose(message, self._mounting.tree, self._settings.frames.map, initial)
-        if self._datum.frame is None:
-            raise readers.BadMessage("there is no datum; set frames.datum")
-        return pose.on_earth(self._datum.frame.datum_deg)
-
     def _look_for_solutions(self) -> None:
         name = self.resolve_topic_name(topics.SOLUTION.name)
-        self._epochs.expect_solutions = self.count_publishers(name) > 0
+        self._reader.epochs.expect_solutions = self.count_publishers(name) > 0
 
     def _on_ephemerides(self, message: Any) -> None:
         known = set(map(raw_gnss.content, self._broadcasts))
@@ -295,7 +248,7 @@ class FusionNode(Node):
                         f"{key} is {value}" + (", from /tf_static" if key in found else "")
                     )
             if settings.gnss.velocity_frame != before["gnss.velocity_frame"]:
-                self._epochs = EpochMerger(settings.gnss.velocity_frame)
+                self._reader.restart(settings.gnss.velocity_frame)
             self._navigator.configure(settings)
             self._outputs.configure(settings.frames)
             self._monitor.watch(self._navigator, settings)
@@ -318,10 +271,6 @@ class FusionNode(Node):
             frame = self._mounting.frames.get(point, self._settings.frames.base_link)
             at_point = base_link if point == "base_link" else self._navigator.solution(point)
             self._outputs.publish_fix(stamp, frame, at_point or base_link)
-
-
-def _one(read: Callable[[Any], Any]) -> Callable[[Any], list]:
-    return lambda message: [] if (measurement := read(message)) is None else [measurement]
 
 
 def main() -> None:
