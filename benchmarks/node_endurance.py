@@ -13,8 +13,8 @@ import click
 import numpy as np
 from node_load import peak_megabytes
 
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.devices_demo import Bench, running_car
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.demos.devices_demo import Bench, running_car
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, brake, cruise, stand, turn
 from gnss_ins_fusion.simulation.scenario import Scenario
 

@@ -28,11 +28,11 @@ from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.measurements import Pressure, Speed
-from gnss_ins_fusion.nodes import sensors, topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.launching import NodePlan
-from gnss_ins_fusion.nodes.recording import own_node, started
-from gnss_ins_fusion.nodes.timeline import Metronome
+from gnss_ins_fusion.nodes.common import sensors, topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.common.timeline import Metronome
+from gnss_ins_fusion.nodes.demos.recording import own_node, started
+from gnss_ins_fusion.nodes.launching.plans import NodePlan
 from gnss_ins_fusion.simulation.drive import SimulatedDrive, simulate
 from gnss_ins_fusion.simulation.scenario import ImuModel, RawModel, Scenario
 

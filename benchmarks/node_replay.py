@@ -14,7 +14,7 @@ import click
 
 from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.formats.results.trajectory import read_track
-from gnss_ins_fusion.nodes.recording import record_replay
+from gnss_ins_fusion.nodes.demos.recording import record_replay
 
 LIMIT = 0.1  # m RMS
 

@@ -1,7 +1,7 @@
 """Replay a drive folder or a bag through fusion_node, and end when the drive does."""
 
-from gnss_ins_fusion.nodes.launch_actions import describe
-from gnss_ins_fusion.nodes.launching import REPLAY_ARGUMENTS, plan_replay
+from gnss_ins_fusion.nodes.launching.actions import describe
+from gnss_ins_fusion.nodes.launching.plans import REPLAY_ARGUMENTS, plan_replay
 
 
 def generate_launch_description():

@@ -16,10 +16,10 @@ from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.formats.messages.frames import Pose
 from gnss_ins_fusion.formats.messages.raw_gnss import CurrentBroadcasts
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
-from gnss_ins_fusion.nodes import sensors, topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.launching import NodePlan
-from gnss_ins_fusion.nodes.recording import own_node, started
+from gnss_ins_fusion.nodes.common import sensors, topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.demos.recording import own_node, started
+from gnss_ins_fusion.nodes.launching.plans import NodePlan
 from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, climb, cruise, stand, tunnel, turn
 from gnss_ins_fusion.simulation.scenario import ImuModel, Scenario

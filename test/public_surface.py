@@ -10,7 +10,7 @@ import click
 import gnss_ins_fusion
 from gnss_ins_fusion.cli.main import main
 from gnss_ins_fusion.devices.settings import NODES
-from gnss_ins_fusion.nodes.settings import ReplaySettings
+from gnss_ins_fusion.nodes.replaying.settings import ReplaySettings
 from gnss_ins_fusion.schema import walk
 
 ROOT = Path(__file__).parents[1]

@@ -3,9 +3,9 @@
 from functools import partial
 
 from gnss_ins_fusion.devices.baro.barometer import Barometer
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.process import run_node
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.drivers.driver import DriverNode
 
 
 class BaroDriver(DriverNode):

@@ -5,9 +5,9 @@ from functools import partial
 from gnss_ins_fusion.devices.can_bus import CanSpeed, python_can
 from gnss_ins_fusion.devices.supervisor import Supervisor
 from gnss_ins_fusion.formats.can_speed import SpeedDecoder
-from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.motion_outputs import SpeedOutputs
-from gnss_ins_fusion.nodes.process import run_node
+from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.drivers.driver import DriverNode
+from gnss_ins_fusion.nodes.drivers.motion_outputs import SpeedOutputs
 
 
 class CanBridge(DriverNode):

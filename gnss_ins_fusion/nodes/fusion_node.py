@@ -21,17 +21,17 @@ from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.navigation.navigator import Navigator
 from gnss_ins_fusion.navigation.warm_up import warm_up
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.conversion import nearest_stamp
-from gnss_ins_fusion.nodes.datum import Datum
-from gnss_ins_fusion.nodes.inputs import Inputs
-from gnss_ins_fusion.nodes.memory import Memory
-from gnss_ins_fusion.nodes.monitor import Monitor
-from gnss_ins_fusion.nodes.outputs import Outputs
-from gnss_ins_fusion.nodes.parameters import Parameters
-from gnss_ins_fusion.nodes.process import every, run_node, spin_on_events
-from gnss_ins_fusion.nodes.reading import Reader, Source
-from gnss_ins_fusion.nodes.timeline import Metronome, Timeline
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.conversion import nearest_stamp
+from gnss_ins_fusion.nodes.common.parameters import Parameters
+from gnss_ins_fusion.nodes.common.process import every, run_node, spin_on_events
+from gnss_ins_fusion.nodes.common.timeline import Metronome, Timeline
+from gnss_ins_fusion.nodes.fusion.datum import Datum
+from gnss_ins_fusion.nodes.fusion.inputs import Inputs
+from gnss_ins_fusion.nodes.fusion.memory import Memory
+from gnss_ins_fusion.nodes.fusion.monitor import Monitor
+from gnss_ins_fusion.nodes.fusion.outputs import Outputs
+from gnss_ins_fusion.nodes.fusion.reading import Reader, Source
 from gnss_ins_fusion.settings import Settings
 
 _IMU_SILENCE = 0.5  # s after which the other sensors set the pace

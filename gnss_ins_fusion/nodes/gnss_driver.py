@@ -7,12 +7,12 @@ from gnss_ins_fusion.devices.host_clock import stamp_time
 from gnss_ins_fusion.devices.imu.sample import Samples, Temperature
 from gnss_ins_fusion.devices.receiver.receiver import GnssUnit
 from gnss_ins_fusion.measurements import Speed
-from gnss_ins_fusion.nodes.corrections import CorrectionTopic
-from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.gnss_outputs import GnssOutputs
-from gnss_ins_fusion.nodes.motion_outputs import ImuOutputs, SpeedOutputs
+from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.drivers.corrections import CorrectionTopic
+from gnss_ins_fusion.nodes.drivers.driver import DriverNode
+from gnss_ins_fusion.nodes.drivers.gnss_outputs import GnssOutputs
+from gnss_ins_fusion.nodes.drivers.motion_outputs import ImuOutputs, SpeedOutputs
 from gnss_ins_fusion.nodes.mounting import publish_mounting
-from gnss_ins_fusion.nodes.process import run_node
 
 
 class GnssDriver(DriverNode):

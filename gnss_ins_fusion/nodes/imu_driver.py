@@ -1,10 +1,10 @@
 """The node that publishes the IMU."""
 
 from gnss_ins_fusion.devices.imu.unit import ImuUnit
-from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.motion_outputs import ImuOutputs
+from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.drivers.driver import DriverNode
+from gnss_ins_fusion.nodes.drivers.motion_outputs import ImuOutputs
 from gnss_ins_fusion.nodes.mounting import publish_mounting
-from gnss_ins_fusion.nodes.process import run_node
 
 
 class ImuDriver(DriverNode):

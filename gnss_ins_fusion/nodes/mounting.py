@@ -5,11 +5,11 @@ from rclpy.node import Node
 from gnss_ins_fusion.devices.settings import MountingSettings
 from gnss_ins_fusion.formats.messages import names
 from gnss_ins_fusion.formats.messages.stamps import time_of
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.diagnostics import OK, Diagnostics, Health
-from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.process import run_node
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.common.diagnostics import OK, Diagnostics, Health
+from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.drivers.driver import DriverNode
 
 
 def publish_mounting(node: Node, settings: MountingSettings) -> list[str]:

@@ -9,10 +9,10 @@ from rclpy.serialization import deserialize_message
 from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.devices.obd.elm327 import Elm327
 from gnss_ins_fusion.devices.obd.protocol import VehicleProtocol
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.process import every, run_node
-from gnss_ins_fusion.nodes.topics import Topic
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.process import every, run_node
+from gnss_ins_fusion.nodes.common.topics import Topic
+from gnss_ins_fusion.nodes.drivers.driver import DriverNode
 
 _WITNESSES = topics.SOLUTION, topics.STATUS
 _CRAWL = 0.5  # m/s, which the velocity of a receiver at rest stays below

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from gnss_ins_fusion.devices.settings import LAUNCH, NODES, CarSettings
-from gnss_ins_fusion.nodes.settings import ReplaySettings
+from gnss_ins_fusion.nodes.replaying.settings import ReplaySettings
 from gnss_ins_fusion.schema import Option, walk
 from gnss_ins_fusion.settings import Settings
 

@@ -19,15 +19,15 @@ from gnss_ins_fusion.formats.messages.raw_gnss import CurrentBroadcasts
 from gnss_ins_fusion.formats.messages.stamps import EARLIEST, LATEST
 from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
-from gnss_ins_fusion.nodes import sensors, topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.diagnostics import OK, WARN, Diagnostics, Health
-from gnss_ins_fusion.nodes.lockstep import Lockstep
-from gnss_ins_fusion.nodes.parameters import Parameters
-from gnss_ins_fusion.nodes.process import run_node
-from gnss_ins_fusion.nodes.settings import ReplaySettings
-from gnss_ins_fusion.nodes.timeline import Timeline
-from gnss_ins_fusion.nodes.topics import Topic
+from gnss_ins_fusion.nodes.common import sensors, topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.common.diagnostics import OK, WARN, Diagnostics, Health
+from gnss_ins_fusion.nodes.common.parameters import Parameters
+from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.common.timeline import Timeline
+from gnss_ins_fusion.nodes.common.topics import Topic
+from gnss_ins_fusion.nodes.replaying.lockstep import Lockstep
+from gnss_ins_fusion.nodes.replaying.settings import ReplaySettings
 
 _CLOCK_PERIOD = 0.009  # s of wall time
 _LONGEST_PAUSE = 10.0  # s; a longer gap in the drive is cut to this

@@ -8,12 +8,12 @@ from gnss_ins_fusion.devices.host_clock import stamp_time, steady
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.formats.messages.ublox import UBX_IDS, UbloxReader
-from gnss_ins_fusion.nodes.diagnostics import OK, WARN, Diagnostics, Health
-from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.gnss_outputs import GnssOutputs
-from gnss_ins_fusion.nodes.inputs import Inputs
-from gnss_ins_fusion.nodes.process import every, run_node
-from gnss_ins_fusion.nodes.topics import Topic
+from gnss_ins_fusion.nodes.common.diagnostics import OK, WARN, Diagnostics, Health
+from gnss_ins_fusion.nodes.common.process import every, run_node
+from gnss_ins_fusion.nodes.common.topics import Topic
+from gnss_ins_fusion.nodes.drivers.driver import DriverNode
+from gnss_ins_fusion.nodes.drivers.gnss_outputs import GnssOutputs
+from gnss_ins_fusion.nodes.fusion.inputs import Inputs
 
 
 class UbloxBridge(DriverNode):

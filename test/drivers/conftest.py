@@ -12,7 +12,7 @@ def _needs_ros(need):
 @pytest.fixture
 def listener(_needs_ros):
     """A node in this process, with `heard(topic)`, a list that grows, and `until(condition)`."""
-    from gnss_ins_fusion.nodes.recording import own_node
+    from gnss_ins_fusion.nodes.demos.recording import own_node
 
     with own_node("listener") as (node, executor):
 

@@ -9,14 +9,14 @@ import sys
 import pytest
 
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.nodes.launching import nested_namespace
+from gnss_ins_fusion.nodes.launching.plans import nested_namespace
 
 DRIVERS = ("imu_driver", "gnss_driver", "obd_bridge", "baro_driver")
 
 
 @pytest.fixture
 def car():
-    from gnss_ins_fusion.nodes import car
+    from gnss_ins_fusion.nodes.launching.plans import car
 
     return car
 
@@ -128,7 +128,7 @@ def test_recording_and_rviz_follow_the_namespace(car, tmp_path, monkeypatch):
 
 
 def test_ros2_launch_starts_respawns_and_stops_cleanly(listener, tmp_path):
-    from gnss_ins_fusion.nodes import topics
+    from gnss_ins_fusion.nodes.common import topics
 
     if not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")):
         pytest.skip("needs ros2 launch, which the wheels of ROS 2 lack")
@@ -179,8 +179,8 @@ def test_a_recorder_that_dies_is_reported_and_started_again(tmp_path):
         pytest.skip("needs launch_ros, which the wheels of ROS 2 lack")
     script = """if True:
         import launch
-        from gnss_ins_fusion.nodes.launch_actions import describe
-        from gnss_ins_fusion.nodes.launching import FUSION_ARGUMENTS, Command
+        from gnss_ins_fusion.nodes.launching.actions import describe
+        from gnss_ins_fusion.nodes.launching.plans import FUSION_ARGUMENTS, Command
         service = launch.LaunchService()
         dying = Command(["false"], lambda: Command(["echo", "second", "bag"]))
         service.include_launch_description(describe(FUSION_ARGUMENTS, lambda _: [dying]))
@@ -196,7 +196,7 @@ def test_a_recorder_that_dies_is_reported_and_started_again(tmp_path):
 
 def test_the_drivers_and_the_launch_do_without_numba(car):
     modules = ", ".join(
-        f"gnss_ins_fusion.nodes.{name}" for name in ("car", "mounting", "can_bridge", *DRIVERS)
+        f"gnss_ins_fusion.nodes.{name}" for name in ("launching.car", "mounting", "can_bridge", *DRIVERS)
     )
     script = f"import sys, {modules}; print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()

@@ -34,9 +34,9 @@ def step_clock(tmp_path, monkeypatch):
 
 
 def test_the_clock_steps_and_each_device_is_pulled_in_mid_drive(step_clock, capfd):
-    from gnss_ins_fusion.nodes import diagnostics, topics
-    from gnss_ins_fusion.nodes.devices_demo import running_car
-    from gnss_ins_fusion.nodes.gnss_outputs import TIME_REFERENCE
+    from gnss_ins_fusion.nodes.common import diagnostics, topics
+    from gnss_ins_fusion.nodes.demos.devices_demo import running_car
+    from gnss_ins_fusion.nodes.drivers.gnss_outputs import TIME_REFERENCE
 
     with running_car(SLALOM) as bench:
         drive, feed, elapsed = bench.car.drive, bench.car.feed, bench.elapsed

@@ -19,8 +19,8 @@ from gnss_ins_fusion.simulation.emulators.ubx_messages import subframe
 def running(name, tmp_path, **parameters):
     from node_rig import node_environment
 
-    from gnss_ins_fusion.nodes.launching import NodePlan
-    from gnss_ins_fusion.nodes.recording import started
+    from gnss_ins_fusion.nodes.demos.recording import started
+    from gnss_ins_fusion.nodes.launching.plans import NodePlan
 
     environment = node_environment(tmp_path) | {PASSWORD_VARIABLE: PASSWORD}
     return started(NodePlan(name, "", parameters), env=environment)
@@ -31,7 +31,7 @@ def test_gnss_driver_publishes_the_base_keeps_ephemerides_and_hides_the_password
 ):
     from rcl_interfaces.msg import Log, ParameterEvent
 
-    from gnss_ins_fusion.nodes import topics
+    from gnss_ins_fusion.nodes.common import topics
 
     need(importlib.util.find_spec("pygnssutils"), "pygnssutils")
     said = [listener.heard(topic) for topic in (topics.DIAGNOSTICS, (ParameterEvent, "/parameter_events"))]
@@ -64,7 +64,7 @@ def test_gnss_driver_publishes_the_base_keeps_ephemerides_and_hides_the_password
 def test_gnss_driver_takes_corrections_from_a_topic_however_they_are_cut(listener, tmp_path):
     from std_msgs.msg import String, UInt8MultiArray
 
-    from gnss_ins_fusion.nodes import topics
+    from gnss_ins_fusion.nodes.common import topics
 
     said, wrong = listener.heard(topics.DIAGNOSTICS), listener.create_publisher(String, "rtcm", 10)
     with (
@@ -96,7 +96,7 @@ def filled(package, kind, payload):
 
 
 def test_ublox_bridge_finds_one_receivers_topics_and_stamps_them(listener, tmp_path, need):
-    from gnss_ins_fusion.nodes import topics
+    from gnss_ins_fusion.nodes.common import topics
 
     need(importlib.util.find_spec("ublox_msgs"), "ublox_msgs; build test/interfaces/ublox_msgs")
     from ublox_msgs import msg

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gnss_ins_fusion.earth import geodetic_to_ecef
-from gnss_ins_fusion.nodes.first_place import FirstPlace
+from gnss_ins_fusion.nodes.fusion.first_place import FirstPlace
 
 HERE, FAR, ZEROS = (np.array(geodetic_to_ecef(*place, 0.0)) for place in ((0.8, 0.2), (0.6, 2.4), (0.0, 0.0)))
 

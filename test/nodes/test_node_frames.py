@@ -11,8 +11,8 @@ from gnss_ins_fusion.formats.messages.frames import Pose
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.formats.saved import read_saved
 from gnss_ins_fusion.measurements import GnssFix
-from gnss_ins_fusion.nodes import sensors, topics
-from gnss_ins_fusion.nodes.conversion import write
+from gnss_ins_fusion.nodes.common import sensors, topics
+from gnss_ins_fusion.nodes.common.conversion import write
 from gnss_ins_fusion.rotations import from_euler
 
 DRIVE = short_drive()

@@ -15,11 +15,11 @@ from gnss_ins_fusion.formats.messages.frames import Pose
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.gnss.signals import System
 from gnss_ins_fusion.measurements import Pressure
-from gnss_ins_fusion.nodes import sensors, topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.diagnostics import ERROR
-from gnss_ins_fusion.nodes.launching import NodePlan
-from gnss_ins_fusion.nodes.recording import started
+from gnss_ins_fusion.nodes.common import sensors, topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.common.diagnostics import ERROR
+from gnss_ins_fusion.nodes.demos.recording import started
+from gnss_ins_fusion.nodes.launching.plans import NodePlan
 from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.manoeuvres import stand
 from gnss_ins_fusion.simulation.scenario import ImuModel, RawModel, Scenario

@@ -17,8 +17,8 @@ from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.formats.messages.frames import MapFrame, Pose
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.formats.results.trajectory import Track
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.diagnostics import OK
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.diagnostics import OK
 from gnss_ins_fusion.simulation.scenario import FalseFixes, FixModel
 
 DRIVE = short_drive(fixes=FixModel(false_spells=[FalseFixes(11.0, 11.5, (30.0, 0.0, 0.0))]))

@@ -8,8 +8,8 @@ from node_rig import PATIENCE, node_environment, short_drive
 
 from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.formats.results.trajectory import read_track
-from gnss_ins_fusion.nodes.launching import NodePlan
-from gnss_ins_fusion.nodes.recording import record_replay, started
+from gnss_ins_fusion.nodes.demos.recording import record_replay, started
+from gnss_ins_fusion.nodes.launching.plans import NodePlan
 from gnss_ins_fusion.simulation.folder import write_folder
 
 
@@ -46,7 +46,7 @@ def test_replay_of_a_bad_drive_ends_with_one_message(tmp_path):
 
 
 def test_the_demo_prints_its_errors_and_writes_a_report(tmp_path):
-    output = command("gnss_ins_fusion.nodes.demo", "--out", tmp_path / "demo", "--duration", 15).stdout
+    output = command("gnss_ins_fusion.nodes.demos.demo", "--out", tmp_path / "demo", "--duration", 15).stdout
     rms = next(float(line.split()[2]) for line in output.splitlines() if line.startswith("RMS error"))
     assert 0 < rms < 1
     assert str(tmp_path / "demo" / "report.html") in output

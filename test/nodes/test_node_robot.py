@@ -16,9 +16,9 @@ from gnss_ins_fusion.formats.messages.frames import Pose
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.formats.messages.writers import fill_pose
 from gnss_ins_fusion.formats.saved import read_saved
-from gnss_ins_fusion.nodes import sensors, topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.datum import FromLL
+from gnss_ins_fusion.nodes.common import sensors, topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.fusion.datum import FromLL
 from gnss_ins_fusion.rotations import wrap
 
 NAV2 = Path(__file__).parents[2] / "config" / "nav2" / "fusion.yaml"

@@ -11,7 +11,7 @@ from node_rig import fusion_rig, messages, pose_of, short_drive
 from std_srvs.srv import Trigger
 
 from gnss_ins_fusion.formats.saved import Saved, read_saved, write_saved
-from gnss_ins_fusion.nodes import topics
+from gnss_ins_fusion.nodes.common import topics
 
 DRIVE = short_drive()
 MOUNTING = DRIVE.scenario.rig.settings()

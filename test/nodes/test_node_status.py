@@ -4,8 +4,8 @@ from std_msgs.msg import Header
 
 from gnss_ins_fusion import Navigator
 from gnss_ins_fusion.estimates import Phase
-from gnss_ins_fusion.nodes.diagnostics import OK, WARN
-from gnss_ins_fusion.nodes.status import caption, health, status_message
+from gnss_ins_fusion.nodes.common.diagnostics import OK, WARN
+from gnss_ins_fusion.nodes.fusion.status import caption, health, status_message
 
 
 def test_a_sensor_that_is_set_aside_shows_in_status_diagnostics_and_caption():

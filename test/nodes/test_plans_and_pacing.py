@@ -9,10 +9,10 @@ import yaml
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.config import load_settings
 from gnss_ins_fusion.nodes import reference
-from gnss_ins_fusion.nodes.arguments import with_float_lists
-from gnss_ins_fusion.nodes.launching import plan_replay
-from gnss_ins_fusion.nodes.lockstep import Lockstep
-from gnss_ins_fusion.nodes.timeline import Metronome, Timeline
+from gnss_ins_fusion.nodes.common.timeline import Metronome, Timeline
+from gnss_ins_fusion.nodes.launching.arguments import with_float_lists
+from gnss_ins_fusion.nodes.launching.plans import plan_replay
+from gnss_ins_fusion.nodes.replaying.lockstep import Lockstep
 
 ROOT = Path(__file__).parents[2]
 

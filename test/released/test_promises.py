@@ -4,6 +4,8 @@ Each folder here is named for a released commit, and holds its public names and 
 drive is simulated.
 """
 
+import ast
+import importlib.util
 import json
 import shutil
 from pathlib import Path
@@ -82,3 +84,14 @@ def test_its_ephemeris_cache_is_read_whole(release, tmp_path):
     for broadcast, entry in zip(cache.broadcasts(), stored, strict=True):
         assert type(broadcast).__name__ == entry.pop("kind")
         assert all(getattr(broadcast, name) == value for name, value in entry.items() if value is not None)
+
+
+def test_copies_of_its_launch_files_find_what_they_import(release):
+    """Read from the source, as the launch package may be absent."""
+    texts = [path.read_text() for path in release.glob("launch/*.txt")]
+    imports = [node for text in texts for node in ast.parse(text).body if isinstance(node, ast.ImportFrom)]
+    for wanted in imports:
+        module = ast.parse(Path(importlib.util.find_spec(wanted.module).origin).read_text())
+        offered = {one.name for one in ast.walk(module) if isinstance(one, ast.alias | ast.FunctionDef)}
+        assert {one.name for one in wanted.names} <= offered
+    assert imports

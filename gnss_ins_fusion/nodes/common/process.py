@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.nodes.arguments import with_float_lists
+from gnss_ins_fusion.nodes.launching.arguments import with_float_lists
 
 AnyNode = TypeVar("AnyNode", bound=Node)
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)

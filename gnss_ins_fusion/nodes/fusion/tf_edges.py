@@ -14,8 +14,8 @@ from tf2_msgs.msg import TFMessage
 from gnss_ins_fusion.estimates import Odometry
 from gnss_ins_fusion.formats.messages.frames import IDENTITY, ForeignOdom, Pose, StaticTree
 from gnss_ins_fusion.formats.messages.stamps import time_of
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.conversion import nearest_stamp, write
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.conversion import nearest_stamp, write
 from gnss_ins_fusion.rotations import from_rotation_vector
 from gnss_ins_fusion.settings import FrameSettings
 from gnss_ins_fusion.vectors import as_vector

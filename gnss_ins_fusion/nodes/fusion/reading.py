@@ -10,8 +10,8 @@ from gnss_ins_fusion.formats.messages.frames import StaticTree
 from gnss_ins_fusion.formats.messages.gps_fix import read_gps_fix
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.measurements import PoseFix
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.datum import Datum
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.fusion.datum import Datum
 
 
 class Source(NamedTuple):

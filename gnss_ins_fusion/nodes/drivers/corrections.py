@@ -11,8 +11,8 @@ from rclpy.validate_topic_name import validate_topic_name
 from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.receiver.framing import Frame, Framer, Protocol
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.process import every
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.process import every
 
 # The field that holds the bytes, by the type of the message.
 _FIELDS = {

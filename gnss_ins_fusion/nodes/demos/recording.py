@@ -17,8 +17,8 @@ from rclpy.executors import SingleThreadedExecutor
 
 from gnss_ins_fusion.formats.messages.stamps import time_of
 from gnss_ins_fusion.formats.results.trajectory import Track
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.launching import PACKAGE, NodePlan, plan_replay
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.launching.plans import PACKAGE, NodePlan, plan_replay
 
 _GRACE = 15.0  # s that a node has to end after SIGINT
 

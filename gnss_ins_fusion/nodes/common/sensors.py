@@ -5,9 +5,9 @@ from typing import Any
 
 from rclpy.node import Node
 
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.topics import Topic
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.common.topics import Topic
 
 ALL_TOPICS = (
     topics.IMU,

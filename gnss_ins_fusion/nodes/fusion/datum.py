@@ -10,7 +10,7 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Solution
 from gnss_ins_fusion.formats.messages.frames import MapFrame
 from gnss_ins_fusion.formats.saved import is_place
-from gnss_ins_fusion.nodes.first_place import FirstPlace
+from gnss_ins_fusion.nodes.fusion.first_place import FirstPlace
 from gnss_ins_fusion.settings import FrameSettings
 from gnss_ins_fusion.srv import SetDatum
 from gnss_ins_fusion.vectors import Array, Vector

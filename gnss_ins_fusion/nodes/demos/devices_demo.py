@@ -19,10 +19,10 @@ from gnss_ins_fusion.devices.host_clock import system_lead
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.atomic import atomic_write
 from gnss_ins_fusion.formats.results.trajectory import Track, write_truth
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.car import plan_car
-from gnss_ins_fusion.nodes.launching import NodePlan
-from gnss_ins_fusion.nodes.recording import NodeFailed, own_node, started
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.demos.recording import NodeFailed, own_node, started
+from gnss_ins_fusion.nodes.launching.car import plan_car
+from gnss_ins_fusion.nodes.launching.plans import NodePlan
 from gnss_ins_fusion.simulation.emulators.car import CARS, EmulatedCar
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, brake, cruise, stand, turn
 from gnss_ins_fusion.simulation.scenario import Scenario

@@ -12,8 +12,8 @@ from gnss_ins_fusion.devices.host_clock import stamp_time
 from gnss_ins_fusion.devices.imu.sample import Samples, Temperature
 from gnss_ins_fusion.formats.messages import names
 from gnss_ins_fusion.measurements import Speed
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.conversion import write
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.conversion import write
 
 TEMPERATURE = topics.Topic(TemperatureMessage, "imu/temperature")
 _UNKNOWN = 1e6  # as a variance

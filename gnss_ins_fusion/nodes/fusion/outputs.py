@@ -16,10 +16,10 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Odometry, Solution
 from gnss_ins_fusion.formats.messages.frames import MapFrame, Pose
 from gnss_ins_fusion.formats.messages.writers import fill_pose
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.process import every
-from gnss_ins_fusion.nodes.tf_edges import TfEdges
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.common.process import every
+from gnss_ins_fusion.nodes.fusion.tf_edges import TfEdges
 from gnss_ins_fusion.settings import FrameSettings
 from gnss_ins_fusion.vectors import Array
 

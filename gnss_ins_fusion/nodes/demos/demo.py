@@ -10,7 +10,7 @@ from gnss_ins_fusion.analysis.report import write_report
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.atomic import atomic_write
 from gnss_ins_fusion.formats.results.trajectory import write_truth
-from gnss_ins_fusion.nodes.recording import NodeFailed, record_replay
+from gnss_ins_fusion.nodes.demos.recording import NodeFailed, record_replay
 from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.folder import write_folder
 

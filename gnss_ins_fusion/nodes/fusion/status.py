@@ -9,8 +9,8 @@ from gnss_ins_fusion import msg
 from gnss_ins_fusion.analysis.doctor import Finding
 from gnss_ins_fusion.estimates import AidStatus, Phase, SatelliteStatus, Status
 from gnss_ins_fusion.formats.messages.frames import MapFrame
-from gnss_ins_fusion.nodes.conversion import nearest_stamp
-from gnss_ins_fusion.nodes.diagnostics import ERROR, OK, WARN, Health
+from gnss_ins_fusion.nodes.common.conversion import nearest_stamp
+from gnss_ins_fusion.nodes.common.diagnostics import ERROR, OK, WARN, Health
 
 
 def status_message(

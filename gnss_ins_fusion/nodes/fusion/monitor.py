@@ -14,13 +14,13 @@ from gnss_ins_fusion.analysis.doctor import Doctor, Finding
 from gnss_ins_fusion.estimates import Status
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.navigation.navigator import Navigator
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.datum import Datum
-from gnss_ins_fusion.nodes.diagnostics import Diagnostics, Health
-from gnss_ins_fusion.nodes.inputs import Inputs
-from gnss_ins_fusion.nodes.markers import Markers
-from gnss_ins_fusion.nodes.process import every
-from gnss_ins_fusion.nodes.status import caption, health, status_message
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.diagnostics import Diagnostics, Health
+from gnss_ins_fusion.nodes.common.process import every
+from gnss_ins_fusion.nodes.fusion.datum import Datum
+from gnss_ins_fusion.nodes.fusion.inputs import Inputs
+from gnss_ins_fusion.nodes.fusion.markers import Markers
+from gnss_ins_fusion.nodes.fusion.status import caption, health, status_message
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Vector
 

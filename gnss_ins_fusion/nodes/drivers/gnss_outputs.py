@@ -13,11 +13,11 @@ from gnss_ins_fusion.formats.ephemeris_cache import EphemerisCache
 from gnss_ins_fusion.formats.messages import names, stamps
 from gnss_ins_fusion.formats.messages.raw_gnss import CurrentBroadcasts
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.conversion import write
-from gnss_ins_fusion.nodes.driver import DriverNode
-from gnss_ins_fusion.nodes.process import every
-from gnss_ins_fusion.nodes.sensors import create_publishers, messages_of
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.nodes.common.process import every
+from gnss_ins_fusion.nodes.common.sensors import create_publishers, messages_of
+from gnss_ins_fusion.nodes.drivers.driver import DriverNode
 
 TIME_REFERENCE = topics.Topic(TimeReference, "gnss/time_reference")
 _TOPICS = (

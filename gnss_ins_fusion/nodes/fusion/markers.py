@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from gnss_ins_fusion.earth import ecef_to_geodetic
 from gnss_ins_fusion.estimates import Record, Verdict
 from gnss_ins_fusion.formats.messages.frames import MapFrame
-from gnss_ins_fusion.nodes import topics
+from gnss_ins_fusion.nodes.common import topics
 from gnss_ins_fusion.vectors import Array, Vector, as_vector
 
 FIXES_SHOWN = 300

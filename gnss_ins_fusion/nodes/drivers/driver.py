@@ -10,10 +10,10 @@ from rclpy.node import Node
 from gnss_ins_fusion.devices.host_clock import stamp_time
 from gnss_ins_fusion.devices.settings import NODES
 from gnss_ins_fusion.devices.supervisor import Device, Supervisor
-from gnss_ins_fusion.nodes.diagnostics import ERROR, OK, WARN, Diagnostics, Health
-from gnss_ins_fusion.nodes.parameters import Parameters
-from gnss_ins_fusion.nodes.sensors import messages_of
-from gnss_ins_fusion.nodes.topics import RELIABLE, Topic
+from gnss_ins_fusion.nodes.common.diagnostics import ERROR, OK, WARN, Diagnostics, Health
+from gnss_ins_fusion.nodes.common.parameters import Parameters
+from gnss_ins_fusion.nodes.common.sensors import messages_of
+from gnss_ins_fusion.nodes.common.topics import RELIABLE, Topic
 
 
 class DriverNode(Node):

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.process import every
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.process import every
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.config import load_settings
-from gnss_ins_fusion.nodes.settings import ReplaySettings
+from gnss_ins_fusion.nodes.replaying.settings import ReplaySettings
 from gnss_ins_fusion.schema import changed, walk
 from gnss_ins_fusion.settings import Settings
 

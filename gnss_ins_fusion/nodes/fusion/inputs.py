@@ -10,9 +10,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from gnss_ins_fusion.formats.messages.readers import BadMessage
-from gnss_ins_fusion.nodes import topics
-from gnss_ins_fusion.nodes.process import every
-from gnss_ins_fusion.nodes.topics import Topic
+from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.process import every
+from gnss_ins_fusion.nodes.common.topics import Topic
 
 _IDLE_AFTER = 2.0  # s
 _BEAT = 0.1  # s

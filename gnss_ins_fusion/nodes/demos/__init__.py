@@ -1,0 +1,1 @@
+"""Demos that run the real nodes on simulated input."""

@@ -1,0 +1,1 @@
+"""What the driver nodes share."""
