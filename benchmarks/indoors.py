@@ -7,8 +7,8 @@ import click
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
-from garage import EXIT, garage_start
-from simulated_robot import Robot, Trip
+from support.garage import EXIT, garage_start
+from support.simulated_robot import Robot, Trip
 
 
 def indoors(seed: int, **sensors: bool) -> float:

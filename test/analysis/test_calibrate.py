@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import Writer
 from scipy.spatial.transform import Rotation
-from short_drive import command, refusal
+from support.short_drive import command, refusal
 
 from gnss_ins_fusion.devices.settings import ImuDriverSettings
 from gnss_ins_fusion.formats.bags.types import Constructors, known_types

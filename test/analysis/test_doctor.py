@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from drive_events import short_drive
-from spoiled_drives import MISTAKES, MemoryDrive
+from support.drive_events import short_drive
+from support.spoiled_drives import MISTAKES, MemoryDrive
 
 from gnss_ins_fusion import Navigator, Settings
 from gnss_ins_fusion.analysis.doctor import Doctor, Finding

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from short_drive import command, refusal, short_drive
+from support.short_drive import command, refusal, short_drive
 
 from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.analysis.thinning import Thinned, rows_around, thinned_track

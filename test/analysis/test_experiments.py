@@ -1,6 +1,6 @@
 import math
 
-from short_drive import SHORT, command, refusal, short_drive
+from support.short_drive import SHORT, command, refusal, short_drive
 
 from gnss_ins_fusion.analysis.experiments import aiding, thesis, visibility
 from gnss_ins_fusion.analysis.experiments.methods import ONE_POINT

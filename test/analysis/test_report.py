@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from short_drive import command, short_drive
+from support.short_drive import command, short_drive
 
 from gnss_ins_fusion.analysis.journal import Journal
 from gnss_ins_fusion.analysis.report import write_report

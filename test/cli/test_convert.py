@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from drive_events import short_drive
+from support.drive_events import short_drive
 
 from gnss_ins_fusion.cli.main import main
 from gnss_ins_fusion.earth import geodetic_to_ecef

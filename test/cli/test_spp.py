@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from sky_scene import NOON, PLACE, constellation, observe
+from support.sky_scene import NOON, PLACE, constellation, observe
 
 from gnss_ins_fusion.cli.spp import spp
 from gnss_ins_fusion.errors import InputError

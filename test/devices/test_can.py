@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import can
 import pytest
-from device_bench import collect, joined, until
-from receiver_frames import NOW, only
+from support.device_bench import collect, joined, until
+from support.receiver_frames import NOW, only
 
 from gnss_ins_fusion.devices import can_bus
 from gnss_ins_fusion.devices.supervisor import DeviceError, Supervisor

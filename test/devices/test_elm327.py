@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from device_bench import collect, serving, until
+from support.device_bench import collect, serving, until
 
 from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.devices.obd import elm327, protocol

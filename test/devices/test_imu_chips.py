@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from device_bench import collect, joined, until
-from receiver_frames import only
+from support.device_bench import collect, joined, until
+from support.receiver_frames import only
 
 from gnss_ins_fusion.devices.imu.fifo import SampleClock
 from gnss_ins_fusion.devices.imu.merging import Merger

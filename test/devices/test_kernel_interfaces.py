@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import smbus2
-from device_bench import collect
+from support.device_bench import collect
 
 from gnss_ins_fusion.devices import iio, pps
 from gnss_ins_fusion.devices.baro.barometer import Barometer

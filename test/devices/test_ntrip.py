@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pynmeagps
 import pytest
-from device_bench import MOUNTPOINT, PASSWORD, USER, Caster, collect, joined, serving, until
-from receiver_frames import NOW, STATION, msm, only, pvt, station, ubx
+from support.device_bench import MOUNTPOINT, PASSWORD, USER, Caster, collect, joined, serving, until
+from support.receiver_frames import NOW, STATION, msm, only, pvt, station, ubx
 
 from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.devices.receiver import ntrip

@@ -3,8 +3,8 @@ import re
 import pytest
 import yaml
 from click.testing import CliRunner
-from receiver_frames import pvt
-from short_drive import command, refusal
+from support.receiver_frames import pvt
+from support.short_drive import command, refusal
 
 from gnss_ins_fusion.cli.main import main
 from gnss_ins_fusion.devices import iio

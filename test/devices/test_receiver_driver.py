@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pyrtcm
 import pytest
-from device_bench import collect, joined, serving, until
-from receiver_frames import NOW, decode, fingerprint, gga, only, pvt, rmc, station
+from support.device_bench import collect, joined, serving, until
+from support.receiver_frames import NOW, decode, fingerprint, gga, only, pvt, rmc, station
 
 from gnss_ins_fusion.devices.gps_clock import ClockReading
 from gnss_ins_fusion.devices.host_clock import steady

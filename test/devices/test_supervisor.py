@@ -2,7 +2,7 @@ import errno
 from itertools import pairwise
 
 import pytest
-from device_bench import until
+from support.device_bench import until
 
 from gnss_ins_fusion.devices import supervisor as supervising
 from gnss_ins_fusion.devices.bus import open_bus

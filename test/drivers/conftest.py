@@ -1,7 +1,7 @@
 import importlib.util
 
 import pytest
-from device_bench import until
+from support.device_bench import until
 
 
 @pytest.fixture(autouse=True)

@@ -3,8 +3,8 @@ import struct
 
 import numpy as np
 import pytest
-from device_bench import MOUNTPOINT, PASSWORD, USER, Caster
-from receiver_frames import NOW, lnav, message, milliseconds, msm, pvt, rawx, station
+from support.device_bench import MOUNTPOINT, PASSWORD, USER, Caster
+from support.receiver_frames import NOW, lnav, message, milliseconds, msm, pvt, rawx, station
 
 from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.devices.settings import PASSWORD_VARIABLE
@@ -17,7 +17,7 @@ from gnss_ins_fusion.simulation.emulators.ubx_messages import subframe
 
 
 def running(name, tmp_path, **parameters):
-    from node_rig import node_environment
+    from support.node_rig import node_environment
 
     from gnss_ins_fusion.nodes.demos.recording import started
     from gnss_ins_fusion.nodes.launching.plans import NodePlan

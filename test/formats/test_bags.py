@@ -10,10 +10,10 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from bag_recorder import MCAP, MOUNTING, SQLITE, foreign, new, record, write
-from drive_events import assert_same_items, by_kind, short_drive, stamps
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from support.bag_recorder import MCAP, MOUNTING, SQLITE, foreign, new, record, write
+from support.drive_events import assert_same_items, by_kind, short_drive, stamps
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.bags.types import known_types

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from sky_scene import NOON, PLACE, constellation, glonass, kepler, observe, sky_of
+from support.sky_scene import NOON, PLACE, constellation, glonass, kepler, observe, sky_of
 
 from gnss_ins_fusion.formats.ephemeris_cache import EphemerisCache
 from gnss_ins_fusion.gnss.single_point import single_point

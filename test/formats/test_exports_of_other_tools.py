@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from drive_events import by_kind
+from support.drive_events import by_kind
 
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes_at
 from gnss_ins_fusion.errors import InputError

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from drive_events import by_kind, short_drive, stamps
+from support.drive_events import by_kind, short_drive, stamps
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.drives.folder_writer import write_drive_files

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from receiver_frames import NOW, decode, sentence
+from support.receiver_frames import NOW, decode, sentence
 
 from gnss_ins_fusion.earth import ecef_to_geodetic
 from gnss_ins_fusion.formats.fixes import geoid

@@ -8,8 +8,8 @@ import hatanaka
 import ncompress
 import numpy as np
 import pytest
-from drive_events import by_kind, short_drive
-from receiver_frames import fingerprint
+from support.drive_events import by_kind, short_drive
+from support.receiver_frames import fingerprint
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats import rinex

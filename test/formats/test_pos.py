@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from sky_scene import NOON, constellation, observe
+from support.sky_scene import NOON, constellation, observe
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats import rinex

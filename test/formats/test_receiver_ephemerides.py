@@ -6,8 +6,8 @@ import struct
 
 import numpy as np
 import pytest
-import receiver_frames as build
-from receiver_frames import NOW, WEEK_NUMBER, WEEK_START, convbin, decode, only, rawx, sfrbx, ubx
+from support import receiver_frames as build
+from support.receiver_frames import NOW, WEEK_NUMBER, WEEK_START, convbin, decode, only, rawx, sfrbx, ubx
 
 from gnss_ins_fusion.formats.receiver.files import ReceiverFile
 from gnss_ins_fusion.formats.receiver.framing import Framer

@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from receiver_frames import (
+from support.receiver_frames import (
     NOW,
     WEEK_NUMBER,
     WEEK_START,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from receiver_frames import (
+from support.receiver_frames import (
     NOW,
     decode,
     every_kind_of_frame,

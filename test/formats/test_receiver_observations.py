@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from receiver_frames import (
+from support.receiver_frames import (
     NOW,
     STATION,
     WEEK_START,

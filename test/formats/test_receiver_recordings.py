@@ -11,7 +11,7 @@ import pynmeagps
 import pytest
 import pyubx2
 from numpy.testing import assert_allclose, assert_array_equal
-from receiver_frames import convbin, decode, only, rtcm_frame
+from support.receiver_frames import convbin, decode, only, rtcm_frame
 
 from gnss_ins_fusion.earth import ecef_to_geodetic, geodetic_to_ecef
 from gnss_ins_fusion.errors import InputError

@@ -8,8 +8,8 @@ import struct
 import numpy as np
 import pytest
 import pyubx2
-from receiver_frames import NOW, message, milliseconds, only, pvt, ubx
-from short_drive import command, refusal
+from support.receiver_frames import NOW, message, milliseconds, only, pvt, ubx
+from support.short_drive import command, refusal
 
 from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.formats.receiver.esf import SensorReader

@@ -9,7 +9,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from sky_scene import NOON, PLACE, altered, constellation, glonass, kepler, observe
+from support.sky_scene import NOON, PLACE, altered, constellation, glonass, kepler, observe
 
 from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.errors import InputError

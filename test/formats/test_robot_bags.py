@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-import simulated_robot
-from bag_recorder import foreign, new, record, write
-from drive_events import assert_same_items, by_kind, short_drive
-from short_drive import command, refusal
+from support import simulated_robot
+from support.bag_recorder import foreign, new, record, write
+from support.drive_events import assert_same_items, by_kind, short_drive
+from support.short_drive import command, refusal
 
 from gnss_ins_fusion import FixType, Settings
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes_at

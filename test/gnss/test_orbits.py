@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from sky_scene import NOON, constellation, glonass, kepler
+from support.sky_scene import NOON, constellation, glonass, kepler
 
 from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.formats import rinex

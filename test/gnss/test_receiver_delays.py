@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from engine_runs import START, changing, run
-from sky_scene import NOON, PLACE, constellation, observe, sky_of
+from support.engine_runs import START, changing, run
+from support.sky_scene import NOON, PLACE, constellation, observe, sky_of
 
 from gnss_ins_fusion import Observations
 from gnss_ins_fusion.formats import rinex

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from sky_scene import NOON, PLACE, altered, constellation, observe, sky_of
+from support.sky_scene import NOON, PLACE, altered, constellation, observe, sky_of
 
 from gnss_ins_fusion.earth import enu_axes_at, geodetic_to_ecef
 from gnss_ins_fusion.formats import rinex

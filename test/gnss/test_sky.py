@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from sky_scene import NOON, PLACE, altered, constellation, glonass, kepler, observe, sky_of
+from support.sky_scene import NOON, PLACE, altered, constellation, glonass, kepler, observe, sky_of
 
 from gnss_ins_fusion.gnss.ephemeris import Klobuchar, Message
 from gnss_ins_fusion.gnss.observations import SIGNAL, Observations

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 import pytest
-from garage import EXIT, SWITCHED_OFF, garage_start
-from simulated_robot import MOUNTING, Robot, Trip, planar
+from support.garage import EXIT, SWITCHED_OFF, garage_start
+from support.simulated_robot import MOUNTING, Robot, Trip, planar
 
 from gnss_ins_fusion import MapPose, Navigator, Orientation, PoseFix, VisualOdometry
 from gnss_ins_fusion.navigation.output.parking import Parking

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from engine_runs import BLOCK, START, changing, moved, run
+from support.engine_runs import BLOCK, START, changing, moved, run
 
 from gnss_ins_fusion import FixType, GnssFix, Navigator, Pressure
 from gnss_ins_fusion.earth import enu_axes_at

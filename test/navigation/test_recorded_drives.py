@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from engine_runs import settings_with
+from support.engine_runs import settings_with
 
 from gnss_ins_fusion import GnssFix, Navigator, Observations
 from gnss_ins_fusion.analysis.metrics import compare

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from engine_runs import BLOCK, START, Run, run, settings_with
+from support.engine_runs import BLOCK, START, Run, run, settings_with
 
 from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.gnss.signals import System

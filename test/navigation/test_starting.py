@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from engine_runs import BLOCK, START, run, without
 from scipy.spatial.transform import Rotation
+from support.engine_runs import BLOCK, START, run, without
 
 from gnss_ins_fusion import FixType, GnssFix, Navigator
 from gnss_ins_fusion.rotations import angle_between, from_euler

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from engine_runs import BLOCK, START, changing, run, settings_with, without
+from support.engine_runs import BLOCK, START, changing, run, settings_with, without
 
 from gnss_ins_fusion import FixType, Navigator, Observations
 from gnss_ins_fusion.gnss.ephemeris import Broadcast

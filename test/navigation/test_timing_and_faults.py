@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from engine_runs import BLOCK, START, changing, feed, run, settings_with, without
+from support.engine_runs import BLOCK, START, changing, feed, run, settings_with, without
 
 from gnss_ins_fusion import (
     GnssFix,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from node_rig import fusion_rig, messages, pose_of, short_drive
+from support.node_rig import fusion_rig, messages, pose_of, short_drive
 
 from gnss_ins_fusion.formats.messages.frames import Pose
 from gnss_ins_fusion.formats.messages.stamps import time_of

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Quaternion, QuaternionStamped, TwistStamped
 from nav_msgs.msg import Odometry
-from node_rig import PATIENCE, counts, fusion_rig, messages, node_environment, pose_of, short_drive
+from support.node_rig import PATIENCE, counts, fusion_rig, messages, node_environment, pose_of, short_drive
 
 from gnss_ins_fusion.formats.messages.frames import Pose
 from gnss_ins_fusion.formats.messages.stamps import time_of

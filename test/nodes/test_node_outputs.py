@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import yaml
-from node_rig import fusion_rig, messages, pose_of, short_drive
 from rclpy.qos import ReliabilityPolicy
+from support.node_rig import fusion_rig, messages, pose_of, short_drive
 
 from gnss_ins_fusion import Navigator, Settings
 from gnss_ins_fusion.analysis.metrics import compare

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from node_rig import PATIENCE, node_environment, short_drive
+from support.node_rig import PATIENCE, node_environment, short_drive
 
 from gnss_ins_fusion.analysis.metrics import compare
 from gnss_ins_fusion.formats.results.trajectory import read_track

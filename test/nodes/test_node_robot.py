@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from node_rig import counts, fusion_rig, pose_of
-from simulated_robot import DATUM, MAP, MOUNTING, STEP, Robot, planar, steer
+from support.node_rig import counts, fusion_rig, pose_of
+from support.simulated_robot import DATUM, MAP, MOUNTING, STEP, Robot, planar, steer
 
 from gnss_ins_fusion import MapPose, Orientation, Speed
 from gnss_ins_fusion.formats.events import ImuBlock

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Point
 from gnss_ins_fusion.srv import SetDatum
-from node_rig import fusion_rig, messages, pose_of, short_drive
 from std_srvs.srv import Trigger
+from support.node_rig import fusion_rig, messages, pose_of, short_drive
 
 from gnss_ins_fusion.formats.saved import Saved, read_saved, write_saved
 from gnss_ins_fusion.nodes.common import topics

@@ -10,7 +10,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from drive_events import short_drive
+from support.drive_events import short_drive
 
 import gnss_ins_fusion
 from gnss_ins_fusion.simulation.folder import write_folder

@@ -11,8 +11,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from public_surface import surface
-from short_drive import command
+from support.public_surface import surface
+from support.short_drive import command
 
 from gnss_ins_fusion import Settings
 from gnss_ins_fusion.devices.settings import NODES

@@ -4,8 +4,8 @@ import shutil
 import socket
 
 import pytest
-from short_drive import command, contents, refusal, short_drive
-from worker_tasks import misbehave
+from support.short_drive import command, contents, refusal, short_drive
+from support.worker_tasks import misbehave
 
 from gnss_ins_fusion.runs import workers
 from gnss_ins_fusion.runs.workers import Failure, Workers

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from short_drive import command, contents, refusal, short_drive
+from support.short_drive import command, contents, refusal, short_drive
 
 from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.analysis.metrics import compare

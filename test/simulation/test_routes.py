@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
-from short_drive import command, refusal
+from support.short_drive import command, refusal
 
 from gnss_ins_fusion.formats.results.exports import local
 from gnss_ins_fusion.formats.results.trajectory import Track, read_track

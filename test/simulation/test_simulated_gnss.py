@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from short_drive import SHORT, command, refusal, short_drive
+from support.short_drive import SHORT, command, refusal, short_drive
 
 from gnss_ins_fusion.analysis.metrics import errors
 from gnss_ins_fusion.formats.results.trajectory import read_track

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from short_drive import SHORT
+from support.short_drive import SHORT
 
 from gnss_ins_fusion import earth
 from gnss_ins_fusion.cli import simulate as simulate_command

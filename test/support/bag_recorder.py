@@ -2,7 +2,6 @@
 
 import functools
 
-from drive_events import short_drive
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
@@ -10,6 +9,7 @@ from gnss_ins_fusion.formats.bags.types import Constructors, known_types
 from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.formats.messages.stamps import split_time
 from gnss_ins_fusion.formats.messages.writers import Writer
+from support.drive_events import short_drive
 
 new = Constructors()
 write = Writer(new)

@@ -4,11 +4,11 @@ import dataclasses
 import math
 
 import numpy as np
-from drive_events import by_kind
 
 from gnss_ins_fusion.formats.drives.drive import Drive, Stream
 from gnss_ins_fusion.formats.events import timed, timed_broadcasts
 from gnss_ins_fusion.rotations import from_euler
+from support.drive_events import by_kind
 
 G = 9.80665
 SWAP_XY = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 1]])

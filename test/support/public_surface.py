@@ -13,7 +13,7 @@ from gnss_ins_fusion.devices.settings import NODES
 from gnss_ins_fusion.nodes.replaying.settings import ReplaySettings
 from gnss_ins_fusion.schema import walk
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 _PACKAGE = ROOT / "gnss_ins_fusion"
 _TOPIC = r'"((?:imu|gnss|vehicle|wheel|baro|visual|slam|fusion|odometry)/\w+|odom|initialpose|fromLL|toLL)"'
 

@@ -6,9 +6,8 @@ import socket
 import threading
 import time
 
-from receiver_frames import only
-
 from gnss_ins_fusion.devices.host_clock import steady
+from support.receiver_frames import only
 
 PATIENCE = 60.0  # s, on a busy machine
 USER, PASSWORD, MOUNTPOINT = "rover", "s3cret: pa55", "pygnssutils"

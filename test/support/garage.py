@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from engine_runs import BLOCK, START, Run, changing, settings_with
 
 from gnss_ins_fusion import Navigator
 from gnss_ins_fusion.analysis.offline import solutions
@@ -12,6 +11,7 @@ from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, brake, climb, cruise, stand, tunnel, turn
 from gnss_ins_fusion.simulation.scenario import Scenario
+from support.engine_runs import BLOCK, START, Run, changing, settings_with
 
 _QUARTER = math.pi / 2
 _TOWN = (*START, *BLOCK, accelerate(3, 5))

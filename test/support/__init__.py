@@ -1,0 +1,1 @@
+"""What the tests share: rigs, simulated vehicles and made-up input."""
