@@ -20,8 +20,8 @@ def indoors(seed: int, **sensors: bool) -> float:
     return float(np.sqrt(np.mean(trip.drive(300).distance ** 2)))
 
 
-def garage(seed: int) -> tuple[float, float]:
-    before, after = garage_start(seed)
+def garage(seed: int, **changes: None) -> tuple[float, float]:
+    before, after = garage_start(seed, **changes)
     return before.distance[-1], after.worst(EXIT - 1, EXIT)
 
 
@@ -30,6 +30,7 @@ def garage(seed: int) -> tuple[float, float]:
 def main(seeds: int) -> None:
     parked, at_exit = zip(*map(garage, range(seeds)), strict=True)
     rows = {"Car, as parked underground": parked, "Car, at the exit": at_exit}
+    rows["The same without wheels"] = tuple(garage(seed, speed=None)[1] for seed in range(seeds))
     for name, sensors in {
         "Robot, IMU and wheels": {},
         "Robot, and lidar odometry": {"lidar": True},

@@ -168,6 +168,7 @@ class MapPose:
     yaw_sigma: float | None = None
     initial: bool = False
 
+    @np.errstate(all="ignore")  # the `Navigator` judges what comes of bad values
     def on_earth(self, datum: tuple[float, float, float]) -> PoseFix:
         """`datum` is latitude and longitude in degrees and a height in m, as in ``frames.datum``."""
         origin = math.radians(datum[0]), math.radians(datum[1]), datum[2]

@@ -53,6 +53,7 @@ class Pose(Aid):
         self.said: PoseFix | None = (
             None  # the initial pose that the filter rests on, until GNSS has judged it
         )
+        self.stands_until = -math.inf  # for want of wheels, the vehicle is taken to stand at that pose
 
     def update(self, state: State, fix: PoseFix, reset: str = "") -> None:
         """With `reset`, the state has been brought to the pose by `move` and `turn`."""

@@ -236,6 +236,7 @@ class Engine(Cloneable):
         if self.initial and self.levelled:
             self._add_pose(dataclasses.replace(self.initial, time=state.time))
             self.initial = None
+        poses.keep_standing(self.leader)
         if not self.levelled or self.stage is Stage.ADRIFT:
             return
         for estimator, constrain in self._constrained():

@@ -129,6 +129,12 @@ def test_an_initial_pose_gives_a_standing_robot_its_heading_whatever_its_stamp()
     assert trip.drive(10).yaw[-1] < 0.05
 
 
+def test_without_wheels_it_stands_at_the_parked_pose():
+    trip = Trip(robot := robot_with(gnss=None, wheels=False))
+    trip.navigator.add(robot.map_pose(sigma=0.1, initial=True))
+    assert trip.stand(8).hpl[-1] < 1 and trip.status.still
+
+
 def test_a_parked_pose_is_dropped_if_the_wheels_already_turn():
     robot = robot_with(gnss=None, twist=np.array([0.5, 0.0]), yaw=0.0)
     trip = Trip(robot)
@@ -166,6 +172,7 @@ def test_bad_poses_are_counted():
     navigator.add_imu(1.0, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0))
     for bad in (
         MapPose(1.0, 0.0, 0.0, 0.0),
+        MapPose(1.0, math.inf, 0.0, math.inf).on_earth((48.0, 11.0, 500.0)),
         PoseFix(1.0, 48.0, 11.0, 500.0, 0.0),
         PoseFix(1.0, *place, math.nan, initial=True),
         PoseFix(1.0, *place, 0.0, sigma=-1.0),
@@ -176,7 +183,7 @@ def test_bad_poses_are_counted():
         navigator.add(bad)
     assert navigator.status().faults == {
         "pose: in map, but there is no datum": 1,
-        "pose: NaN or impossible value": 3,
+        "pose: NaN or impossible value": 4,
         "visual_odometry: NaN or impossible value": 2,
         "orientation: NaN or impossible value": 1,
     }

@@ -1,5 +1,6 @@
 """A car that parks underground, is switched off, and later drives out."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -28,9 +29,12 @@ class Start(NamedTuple):
     after: Run  # from the next start, with nothing but the parked pose and the calibration
 
 
-def garage_start(seed):
+def garage_start(seed, **changes):
     """The IMU wakes up with other biases."""
-    drive, shift = simulate(SCENARIO, seed), np.random.default_rng(seed).normal(0, [[0.02], [5e-4]], (2, 3))
+    drive, shift = (
+        simulate(dataclasses.replace(SCENARIO, **changes), seed),
+        np.random.default_rng(seed).normal(0, [[0.02], [5e-4]], (2, 3)),
+    )
 
     def part(first, last, navigator, edit=lambda events, _: events):
         events = [

@@ -74,6 +74,16 @@ def begin(headings: Headings, fix: PoseFix, located: bool) -> Tracks:
     return tracks
 
 
+def keep_standing(leader: Estimator) -> None:
+    """Call at each tick. Without wheels, hold the vehicle at its initial pose until it is seen to stand."""
+    if leader.state.time < leader.pose.stands_until:
+        if leader.stillness.still or leader.wheels.reading:
+            leader.pose.stands_until = -math.inf
+        else:
+            leader.state.velocity_e[:] = 0.0
+            leader.state.forget(VELOCITY, [_STANDING] * 3)
+
+
 def has_left(leader: Estimator, reading: Speed) -> bool:
     """Whether the wheels' first word is that the vehicle was already under way at its initial pose."""
     said = leader.pose.said
@@ -123,6 +133,8 @@ def _bound_velocity(estimator: Estimator, fix: PoseFix) -> None:
     """A flat map tells nothing of climbing. Without wheels, a vehicle stands at its initial pose."""
     state, wheels = estimator.state, estimator.wheels.fresh(fix.time)
     level = abs(wheels.speed) if wheels else 0.0 if fix.initial else UNKNOWN_SPEED
+    if fix.initial and not wheels:
+        estimator.pose.stands_until = fix.time + _RECENT
     state.velocity_e[:] *= bool(level)
     state.forget(VELOCITY, [_STANDING] * 3)
     for axis, share in zip(state.axes, (1.0, 1.0, _SLOPE), strict=True):
