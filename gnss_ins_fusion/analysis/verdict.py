@@ -15,7 +15,8 @@ _FEWEST = 10  # measurements
 _SENSOR_SHARE, _GNSS_SHARE = 0.1, 0.33  # of the drive; GNSS is often set aside where there is none anyway
 _RESTLESS = 60.0  # s in which the filter moves to the fixes once, on average
 _UNALIGNED = 60.0  # s on the move, which show the heading of any vehicle
-_OF_GNSS = ("position", "pseudorange")
+# A vehicle may well move sideways, as on a ferry.
+_GRAVE_SHARES = {"position": _GNSS_SHARE, "pseudorange": _GNSS_SHARE, "nhc": math.inf}
 _NAMES = {
     "position": "GNSS fixes",
     "pseudorange": "GNSS ranges",
@@ -98,7 +99,5 @@ class Watch:
                 text = (
                     f"The {what} were set aside for {seconds} of {whole} s: {reasons.most_common(1)[0][0]}."
                 )
-                doubts.append(
-                    Doubt(name, text, seconds > whole * (_GNSS_SHARE if name in _OF_GNSS else _SENSOR_SHARE))
-                )
+                doubts.append(Doubt(name, text, seconds > whole * (_GRAVE_SHARES.get(name, _SENSOR_SHARE))))
         return doubts

@@ -1,6 +1,7 @@
 import gzip
 import shutil
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from gnss_ins_fusion.formats.drives.folder_writer import write_drive_files
 from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.formats.receiver.decoder import Decoder
 from gnss_ins_fusion.formats.receiver.framing import Frame, Protocol
+from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.settings import Settings
 
 
@@ -47,6 +49,14 @@ def test_names_in_any_case_and_gzipped(original, folder):
         path.with_name(path.name.upper() + ".gz").write_bytes(gzip.compress(path.read_bytes(), 1))
         path.unlink()
     assert counts(open_drive(folder).events()) == counts(open_drive(original).events())
+
+
+def test_fixes_that_were_stamped_on_arrival_stay_so(original, tmp_path):
+    events = list(open_drive(original).events(prefer_fixes=True))
+    assert not any(fix.host_stamped for fix in by_kind(events)["fix"])
+    late = [replace(e, host_stamped=True) if isinstance(e, GnssFix) else e for e in events]
+    write_drive_files(tmp_path, late, None)
+    assert all(fix.host_stamped for fix in by_kind(open_drive(tmp_path).events())["fix"])
 
 
 def test_loose_coupling_reads_observations_only_for_want_of_fixes(folder):

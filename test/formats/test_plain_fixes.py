@@ -98,7 +98,8 @@ def test_a_velocity_that_fits_no_frame_is_set_aside():
 def test_stamps_of_arrival_are_told_from_gnss_time():
     late = 0.13 + np.random.default_rng(2).uniform(0, 0.02, len(TIMES))
     assert all(fix.host_stamped for fix in merged(VELOCITIES, delays=late)[1][2:])
-    assert not any(fix.host_stamped for fix in merged(VELOCITIES, delays=-4e-4)[1])
+    assert merged(VELOCITIES, delays=late - late[0] + 0.2502)[1][0].host_stamped
+    assert not any(fix.host_stamped for fix in merged(VELOCITIES, delays=-4e-4)[1][1:])
 
 
 @pytest.mark.parametrize("status", [-1, -2])

@@ -58,7 +58,9 @@ def write_drive_files(
     for kind, items in spools.items():
         if kind == "fix":
             with atomic_write(folder / "gnss.pos") as file:
-                lost = len(items) - write_pos(file, (fix for fix in items if math.isfinite(fix.time)))
+                timed = (fix for fix in items if math.isfinite(fix.time))
+                host_stamped = 2 * sum(fix.host_stamped for fix in items) > len(items)
+                lost = len(items) - write_pos(file, timed, host_stamped=host_stamped)
             if lost:
                 warnings.warn(
                     f"gnss.pos cannot hold {lost} epochs that have no position or no time", stacklevel=2

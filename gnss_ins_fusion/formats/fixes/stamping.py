@@ -19,10 +19,12 @@ class StampOrigin:
     def add(self, time: float) -> None:
         if not math.isfinite(time):
             return
-        second, step = time % 1, 0.0 if self._last is None else time - self._last
-        on_grid = any(abs(math.remainder(second, grid)) < _OFF_GRID for grid in _GRIDS)
-        vote = -1 if on_grid and abs(math.remainder(step, 1e-3)) < _JITTER else 1
+        off_grid = min(abs(math.remainder(time % 1, grid)) for grid in _GRIDS)
+        last, self._last = self._last, time
+        if last is None:  # without a step to bear it out, only an exact epoch is believed
+            self.is_host = off_grid > _JITTER
+            return
+        vote = -1 if off_grid < _OFF_GRID and abs(math.remainder(time - last, 1e-3)) < _JITTER else 1
         self._votes = min(max(self._votes + vote, -_MOST_VOTES), _MOST_VOTES)
-        self._last = time
         if self._votes:
             self.is_host = self._votes > 0

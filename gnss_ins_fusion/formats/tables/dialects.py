@@ -123,7 +123,7 @@ _ECHOED = re.compile(r"\d{1,10},\d{1,9},([/A-Za-z_][^,]*)?,")
 def translated(line: str, titles: list[Title]) -> list[Title]:
     """The `titles` of the header `line`, in our words."""
     for signature, ours in DIALECTS:
-        if re.search(signature, line):
+        if re.search(signature, line, re.IGNORECASE):
             whole = {title.name for title in titles}
             for theirs, new in ((letters(theirs), Title.parse(new)) for theirs, new in ours.items()):
                 titles = [title.renamed(theirs, new, only_whole=theirs in whole) for title in titles]

@@ -37,6 +37,7 @@ _NORTH_FIRST = [1, 0, 2]
 _SPACES = str.maketrans('/:,;|"', "      ")
 _DATE = re.compile(r'[\s"]*\d{4}/')
 _TITLES = re.compile(r"%\W*(GPST|UTC|JST)\W.*?(latitude\(d'|latitude|x-ecef|e-baseline)", re.IGNORECASE)
+_HOST_STAMPED = "% times     : of arrival at the host"
 _HEADER = f"""\
 % program   : gnss-ins-fusion {__version__}
 % (lat/lon/height=WGS84/ellipsoidal,Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,ns=# of satellites)
@@ -55,8 +56,8 @@ class _Coordinates(enum.Enum):
 
 def read_pos(path: Path) -> Iterator[GnssFix]:
     """The fixes of a file, in time order. Raises `InputError`."""
-    file = TextFile(path)
-    for rows in in_time_order(file.error, map(_Parser(file).parse, file.chunks())):
+    parser = _Parser(file := TextFile(path))
+    for rows in in_time_order(file.error, map(parser.parse, file.chunks())):
         vectors = np.ascontiguousarray(rows[:, 3:]).reshape(-1, 8, 3)
         absent: Any = np.isnan(vectors[:, [1, 4, 5]]).all(axis=2).tolist()
         for (time, quality, count), vector, (no_sigma, no_velocity, no_velocity_sigma) in zip(
@@ -70,6 +71,7 @@ def read_pos(path: Path) -> Iterator[GnssFix]:
                 None if no_velocity or no_velocity_sigma else vector[5:],
                 _FIX_TYPES[int(quality)],
                 int(count) if 0 < count < 1000 else 0,
+                parser.host_stamped,
             )
 
 
@@ -84,6 +86,7 @@ class _Parser:
 
     def __init__(self, file: TextFile) -> None:
         self._file = file
+        self.host_stamped = False
         self._scale = "GPST"
         self._coordinates: _Coordinates | None = None
         self._base_e: Array | None = None
@@ -109,7 +112,9 @@ class _Parser:
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
     def _read_header(self, number: int, line: str) -> None:
-        if match := _TITLES.match(line):
+        if line.startswith(_HOST_STAMPED):
+            self.host_stamped = True
+        elif match := _TITLES.match(line):
             self._scale, self._coordinates = match[1].upper(), _Coordinates(match[2].lower())
         elif match := re.search(r"lat/lon/height=(\w+)/(\w+)", line):
             if match[1] != "WGS84":
@@ -246,9 +251,9 @@ def _covariance(sigmas: Array, axes: Array) -> Array:
     return (axes.transpose(0, 2, 1) @ (sigmas * abs(sigmas))[:, _MATRIX] @ axes).reshape(-1, 9)
 
 
-def write_pos(file: TextIO, fixes: Iterable[GnssFix]) -> int:
+def write_pos(file: TextIO, fixes: Iterable[GnssFix], *, host_stamped: bool = False) -> int:
     """Write a header and every fix that has a position, and return their number."""
-    file.write(_HEADER)
+    file.write(f"{_HOST_STAMPED}\n" * host_stamped + _HEADER)
     count = 0
     for fix in fixes:
         if fix.position_e is None:
