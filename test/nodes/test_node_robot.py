@@ -8,7 +8,7 @@ import pytest
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from support.node_rig import counts, fusion_rig, pose_of
-from support.simulated_robot import DATUM, MAP, MOUNTING, STEP, Robot, planar, steer
+from support.simulated_robot import DATUM, MAP, MOUNTING, START, STEP, Robot, planar, steer
 
 from gnss_ins_fusion import MapPose, Orientation, Speed
 from gnss_ins_fusion.formats.events import ImuBlock
@@ -114,6 +114,15 @@ def test_a_first_fix_on_the_move_with_the_antenna_from_tf_leaves_odom_alone(tmp_
         assert np.diff(ahead[-350:]).min() > 0 and ahead[-1] == pytest.approx(
             math.hypot(robot.x, robot.y), abs=0.3
         )
+
+
+def test_ctrl_c_in_the_midst_of_input_is_a_quiet_end(tmp_path):
+    with fusion_rig(tmp_path, {"output.rate": 0.0}, LISTEN, THREE_TOPICS) as rig:
+        for step in range(900):
+            rig.outlets[topics.IMU].publish(
+                write.imu(START + step * STEP, (0, 0, 9.8), (0, 0, 0), "imu_link")
+            )
+        rig.until(lambda: rig.heard[topics.ODOM])
 
 
 def test_indoors_from_a_click_then_slam_and_on_from_the_parked_pose_after_a_cut_in_power(tmp_path):

@@ -95,7 +95,8 @@ def fusion_rig(folder, parameters=(), listen=(), offer=sensors.ALL_TOPICS, qos=t
         own_node("rig", namespace) as (node, executor),
     ):
         yield (rig := Rig(node, executor, process, log, listen, offer, qos))
-    assert process.returncode == rig.exit_code and "Traceback" not in log.read_text(), log.read_text()
+    assert process.returncode == rig.exit_code, log.read_text()
+    assert "Traceback" not in log.read_text() and "FATAL" not in log.read_text(), log.read_text()
 
 
 class Rig:

@@ -51,11 +51,19 @@ def spin_on_events(node: Node) -> None:
     except ImportError:
         rclpy.spin(node)
         return
-    executor = EventsExecutor()
+    executor, signalled = EventsExecutor(), Future()
+
+    def stop(*_: Any) -> None:
+        """This executor would log an interrupt in a callback as a fatal error, with its traceback."""
+        _ignore_signals()
+        signalled.set_result(None)
+
+    for number in _SIGNALS:
+        signal.signal(number, stop)
     executor.add_node(node)
     try:
-        while rclpy.ok():  # in some builds a wait without a time-out locks up
-            executor.spin_until_future_complete(Future(), 1.0)
+        while rclpy.ok() and not signalled.done():  # in some builds a wait without a time-out locks up
+            executor.spin_until_future_complete(Future(), 0.25)
     finally:
         executor.remove_node(node)
 
