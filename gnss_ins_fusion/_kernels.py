@@ -84,7 +84,7 @@ class _Cache(caching.NullCache):
         if result.library.has_dynamic_globals:  # addresses, which hold only in this process
             return
         path = self._paths(signature, result.target_context)[-1]
-        draft, content = path.with_name(f"{path.name}.{os.getpid()}"), serialize.dumps(result._reduce())
+        draft, content = path.with_name(f"{path.name}.{os.getpid()}"), serialize.dumps(_essence(result))
         with contextlib.suppress(OSError):  # there may be no place to write
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(hashlib.sha256(content).digest() + content)
@@ -94,6 +94,15 @@ class _Cache(caching.NullCache):
         types, _ = sigutils.normalize_signature(signature)
         name = f"{version_of(self._function)}-{_digest(*types, context.codegen().magic_tuple())}"
         return [folder / name for folder in _compiling_into or folders()]
+
+
+def _essence(result: Any) -> tuple[Any, ...]:
+    """Without the environments of inner functions that hold nothing.
+
+    To load one imports its module, and those of numba's own functions import SciPy: 0.5 s and 30 MB.
+    """
+    *parts, environments = result._replace(type_annotation="")._reduce()
+    return *parts, tuple(environment for environment in environments if environment.consts)
 
 
 @functools.cache

@@ -5,7 +5,7 @@ from functools import partial
 from gnss_ins_fusion.devices.can_bus import CanSpeed, python_can
 from gnss_ins_fusion.devices.supervisor import Supervisor
 from gnss_ins_fusion.formats.can_speed import SpeedDecoder
-from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.common.process import run_node, spin_on_events
 from gnss_ins_fusion.nodes.drivers.driver import DriverNode
 from gnss_ins_fusion.nodes.drivers.motion_outputs import SpeedOutputs
 
@@ -20,4 +20,4 @@ class CanBridge(DriverNode):
 
 
 def main() -> None:
-    run_node(CanBridge)
+    run_node(CanBridge, spin_on_events)

@@ -7,7 +7,7 @@ from gnss_ins_fusion.devices.host_clock import stamp_time
 from gnss_ins_fusion.devices.imu.sample import Samples, Temperature
 from gnss_ins_fusion.devices.receiver.receiver import GnssUnit
 from gnss_ins_fusion.measurements import Speed
-from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.common.process import run_node, spin_on_events
 from gnss_ins_fusion.nodes.drivers.corrections import CorrectionTopic
 from gnss_ins_fusion.nodes.drivers.driver import DriverNode
 from gnss_ins_fusion.nodes.drivers.gnss_outputs import GnssOutputs
@@ -38,4 +38,4 @@ class GnssDriver(DriverNode):
 
 
 def main() -> None:
-    run_node(GnssDriver)
+    run_node(GnssDriver, spin_on_events)

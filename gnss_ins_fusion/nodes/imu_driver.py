@@ -1,7 +1,7 @@
 """The node that publishes the IMU."""
 
 from gnss_ins_fusion.devices.imu.unit import ImuUnit
-from gnss_ins_fusion.nodes.common.process import run_node
+from gnss_ins_fusion.nodes.common.process import run_node, spin_on_events
 from gnss_ins_fusion.nodes.drivers.driver import DriverNode
 from gnss_ins_fusion.nodes.drivers.motion_outputs import ImuOutputs
 from gnss_ins_fusion.nodes.mounting import publish_mounting
@@ -16,4 +16,4 @@ class ImuDriver(DriverNode):
 
 
 def main() -> None:
-    run_node(ImuDriver)
+    run_node(ImuDriver, spin_on_events)

@@ -9,10 +9,12 @@ from rclpy.serialization import deserialize_message
 from gnss_ins_fusion.devices.host_clock import steady
 from gnss_ins_fusion.devices.obd.elm327 import Elm327
 from gnss_ins_fusion.devices.obd.protocol import VehicleProtocol
+from gnss_ins_fusion.devices.supervisor import Supervisor
 from gnss_ins_fusion.nodes.common import topics
-from gnss_ins_fusion.nodes.common.process import every, run_node
+from gnss_ins_fusion.nodes.common.process import every, run_node, spin_on_events
 from gnss_ins_fusion.nodes.common.topics import Topic
 from gnss_ins_fusion.nodes.drivers.driver import DriverNode
+from gnss_ins_fusion.nodes.drivers.motion_outputs import SpeedOutputs
 
 _WITNESSES = topics.SOLUTION, topics.STATUS
 _CRAWL = 0.5  # m/s, which the velocity of a receiver at rest stays below
@@ -57,8 +59,9 @@ class ObdBridge(DriverNode):
     def __init__(self) -> None:
         super().__init__("obd_bridge")
         protocol = VehicleProtocol(self.settings, Standstill(self))
-        self.relay(self.settings.device, partial(Elm327, self.settings, protocol), topics.SPEED)
+        connect, outputs = partial(Elm327, self.settings, protocol), SpeedOutputs(self, signed=False)
+        self.supervise([Supervisor(self.settings.device, connect, outputs.publish)])
 
 
 def main() -> None:
-    run_node(ObdBridge)
+    run_node(ObdBridge, spin_on_events)

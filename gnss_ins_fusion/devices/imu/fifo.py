@@ -15,7 +15,7 @@ from gnss_ins_fusion.devices.supervisor import Device, DeviceError
 from gnss_ins_fusion.measurements import MagneticField
 from gnss_ins_fusion.vectors import Array
 
-POLL = 0.0137  # s; no multiple of a sample period, so that polls fall at every phase of it
+POLL = 0.0183  # s; no multiple of a sample period, so that polls fall at every phase of it
 _SLOW_PERIOD = 0.1  # s between readings of temperature and magnetometer
 _SILENCE = 0.5  # s
 _FROZEN = 100  # equal samples in a row, which noise rules out

@@ -79,7 +79,7 @@ class Lsm9ds1(FifoImu):
 
     def _take(self, count: int) -> Array:
         data = b"".join(self._bus.read(register, 6) for register in (_OUT_G, _OUT_XL) * count)
-        return np.roll(np.frombuffer(data, "<i2").reshape(-1, 6), 3, axis=1) * self._steps
+        return np.frombuffer(data, "<i2").reshape(-1, 6)[:, [3, 4, 5, 0, 1, 2]] * self._steps
 
     def _temperature(self) -> float:
         return int.from_bytes(self._bus.read(_OUT_TEMP, 2), "little", signed=True) / 16 + 25

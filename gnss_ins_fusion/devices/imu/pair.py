@@ -46,7 +46,9 @@ class ImuPair:
         )
         overdue = max(first_end, second_end) - _PATIENCE
         until = max(second_end, overdue) if second_end > first_end - _KEPT else first_end
-        ready = self._combined(_between(self._first, self._given, until))
+        ready = _between(self._first, self._given, until)
+        if len(ready.times):
+            ready = self._combined(ready)
         if not len(ready.times) and first_end < overdue and self.agree:
             times, values = _between(self._second, self._given, second_end)
             ready = Samples(times, values - self._bias)
@@ -68,7 +70,7 @@ class ImuPair:
             (self._bias, difference, _BIAS_MEMORY),
             (self._recent, abs(difference), _CHECK_MEMORY),
         ):
-            mean += (new.mean(0) - mean) * min(len(new) / min(self._compared, memory), 1)
+            mean += (new.sum(0) / len(new) - mean) * min(len(new) / min(self._compared, memory), 1)
         if not self.agree:
             return first
         combined = first.values.copy()

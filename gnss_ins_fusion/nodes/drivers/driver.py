@@ -1,19 +1,15 @@
 """What the driver nodes share: devices that run beside the executor, and their diagnostics."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
 from rclpy.node import Node
 
-from gnss_ins_fusion.devices.host_clock import stamp_time
 from gnss_ins_fusion.devices.settings import NODES
-from gnss_ins_fusion.devices.supervisor import Device, Supervisor
+from gnss_ins_fusion.devices.supervisor import Supervisor
 from gnss_ins_fusion.nodes.common.diagnostics import ERROR, OK, WARN, Diagnostics, Health
 from gnss_ins_fusion.nodes.common.parameters import Parameters
-from gnss_ins_fusion.nodes.common.sensors import messages_of
-from gnss_ins_fusion.nodes.common.topics import RELIABLE, Topic
 
 
 class DriverNode(Node):
@@ -29,17 +25,6 @@ class DriverNode(Node):
         for supervisor in supervisors:
             self.resources.enter_context(supervisor)
         Diagnostics(self, lambda: _health(supervisors, needed, warnings()), supervisors[0].place)
-
-    def relay(self, place: str, connect: Callable[[ExitStack], Device], topic: Topic) -> None:
-        """Run one device, whose measurements all go on one topic."""
-        publisher = self.create_publisher(*topic, RELIABLE)
-
-        def publish(items: Sequence[Any]) -> None:
-            for item in items:
-                for _, message in messages_of(dataclasses.replace(item, time=stamp_time(item.time))):
-                    publisher.publish(message)
-
-        self.supervise([Supervisor(place, connect, publish)])
 
     def destroy_node(self) -> None:
         self.resources.close()

@@ -8,12 +8,15 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import Temperature as TemperatureMessage
 
-from gnss_ins_fusion.devices.host_clock import stamp_time
+from gnss_ins_fusion.devices.host_clock import stamp_time, system_lead
 from gnss_ins_fusion.devices.imu.sample import Samples, Temperature
 from gnss_ins_fusion.formats.messages import names
+from gnss_ins_fusion.formats.messages.stamps import split_time
+from gnss_ins_fusion.gps_time import from_unix
 from gnss_ins_fusion.measurements import Speed
 from gnss_ins_fusion.nodes.common import topics
 from gnss_ins_fusion.nodes.common.conversion import write
+from gnss_ins_fusion.vectors import ZERO
 
 TEMPERATURE = topics.Topic(TemperatureMessage, "imu/temperature")
 _UNKNOWN = 1e6  # as a variance
@@ -26,20 +29,29 @@ class ImuOutputs:
             node.create_publisher(*topic, topics.RELIABLE)
             for topic in (topics.IMU, topics.MAGNETIC_FIELD, TEMPERATURE)
         )
+        # A message is filled again, as making one costs more than publishing it.
+        self._sample = write.imu(0.0, ZERO, ZERO, frame)
 
     def publish(self, items: Sequence[Any]) -> None:
         """`Samples`, `Temperature` and `MagneticField`."""
-        frame = self._frame
         for item in items:
             if isinstance(item, Samples):
-                for time, values in zip(item.times.tolist(), item.values.tolist(), strict=True):
-                    self._imu.publish(write.imu(stamp_time(time), values[:3], values[3:], frame))
+                self._publish_samples(item)
             elif isinstance(item, Temperature):
-                header = write.header(stamp_time(item.time), frame)
-                self._temperature.publish(TemperatureMessage(header=header, temperature=item.celsius))
+                if self._temperature.get_subscription_count():
+                    header = write.header(stamp_time(item.time), self._frame)
+                    self._temperature.publish(TemperatureMessage(header=header, temperature=item.celsius))
             else:
                 field = dataclasses.replace(item, time=stamp_time(item.time))
-                self._field.publish(write.magnetic_field(field, frame))
+                self._field.publish(write.magnetic_field(field, self._frame))
+
+    def _publish_samples(self, samples: Samples) -> None:
+        message, lead = self._sample, system_lead() if len(samples.times) else 0.0
+        stamp, force, rate = message.header.stamp, message.linear_acceleration, message.angular_velocity
+        for time, values in zip(samples.times.tolist(), samples.values.tolist(), strict=True):
+            stamp.sec, stamp.nanosec = split_time(from_unix(time + lead))
+            force.x, force.y, force.z, rate.x, rate.y, rate.z = values
+            self._imu.publish(message)
 
 
 class SpeedOutputs:
