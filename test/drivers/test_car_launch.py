@@ -16,7 +16,7 @@ DRIVERS = ("imu_driver", "gnss_driver", "obd_bridge", "baro_driver")
 
 @pytest.fixture
 def car():
-    from gnss_ins_fusion.nodes.launching.plans import car
+    from gnss_ins_fusion.nodes.launching import car
 
     return car
 
