@@ -26,7 +26,7 @@ def garage(seed: int, **changes: None) -> tuple[float, float]:
 
 
 @click.command()
-@click.option("--seeds", default=8, show_default=True)
+@click.option("--seeds", default=6, show_default=True)
 def main(seeds: int) -> None:
     parked, at_exit = zip(*map(garage, range(seeds)), strict=True)
     rows = {"Car, as parked underground": parked, "Car, at the exit": at_exit}
