@@ -29,13 +29,16 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- The rest is in requirements/car.txt: rosdep would run a bare pip, which Ubuntu 24.04 refuses. -->
   <exec_depend>proj</exec_depend>
   <exec_depend>python3-click</exec_depend>
+  <exec_depend>python3-dev</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
+  <exec_depend>python3-smbus2</exec_depend>
+  <exec_depend>python3-venv</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>

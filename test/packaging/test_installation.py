@@ -1,6 +1,8 @@
 """pip's way from a git URL through a wheel to a command that runs outside the checkout."""
 
+import configparser
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -27,6 +29,17 @@ def run(*words, cwd):
 
 def test_the_ros_package_has_the_librarys_version():
     assert ElementTree.parse(ROOT / "package.xml").findtext("version") == gnss_ins_fusion.__version__
+
+
+def test_rosdep_and_the_cars_requirements_cover_what_the_library_needs():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    extras = setup["options.extras_require"]
+    needed = set(" ".join([setup["options"]["install_requires"], extras["can"], extras["spi"]]).split())
+    by_pip = set((ROOT / "requirements/car.txt").read_text().splitlines()[1:])
+    keys = {key.text for key in ElementTree.parse(ROOT / "package.xml").findall("exec_depend")}
+    names = {re.sub(r"^py|>=.*", "", requirement) for requirement in needed - by_pip}
+    assert by_pip <= needed and {f"python3-{name}" for name in names} <= keys
 
 
 def test_a_wheel_from_a_git_url_is_whole_and_works_elsewhere(tmp_path, need):
