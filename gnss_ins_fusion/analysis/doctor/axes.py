@@ -51,14 +51,14 @@ def check_upright(found: Findings, forces: Array, forward: Array | None) -> None
     if agreement < -math.cos(_TOLERANCE) and up[2] < math.cos(_TOLERANCE):
         problem = "Either gravity has the wrong sign, or the IMU is upside down."
         advice = "This drive cannot tell which. " + (
-            "The stated mounting denies the second." if stated else "The filter takes it for the second."
+            "The stated mounting says it is upright." if stated else "The filter takes it as upside down."
         )
         found.note("accelerometer axes", problem, advice, found.times("imu.accel_scale", -1))
     elif forward is not None and abs(forward @ up) < 0.5:
         left = _unit(np.cross(up, forward))
         _check_rotation(found, np.array([np.cross(left, up), left, up]))
     elif agreement < math.cos(_TOLERANCE) and stated:
-        problem = f"The IMU's {_name(up)} axis points up, which the stated mounting denies."
+        problem = f"The IMU's {_name(up)} axis points up, but the stated mounting says otherwise."
         found.fault("imu rotation", problem, {"imu.rotation_deg": None}, "Or correct it, also in /tf_static.")
     elif agreement < math.cos(_TOLERANCE):
         found.note("imu rotation", f"The IMU's {_name(up)} axis points up.", _FOUND_BY_ITSELF)

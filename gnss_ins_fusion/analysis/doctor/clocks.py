@@ -169,7 +169,7 @@ def check_clocks(
             mend = found.plus("imu.clock_drift_ppm", round(-1e6 * lag.drift)) | found.plus(
                 "imu.time_offset", offset
             )
-            found.fault("imu clock", problem, mend, "Better, stamp it with a clock that GNSS keeps right.")
+            found.fault("imu clock", problem, mend, "Better, synchronise that clock to GNSS.")
         elif abs(offset) > lag.tolerance:
             _report_offset(found, name, offset, lag, sensors["gnss"].last)
 
@@ -185,11 +185,9 @@ def _report_offset(found: Findings, name: str, offset: float, lag: Lag, now: flo
     reason = ""
     if abs(abs(offset) - usual) < min(lag.tolerance, 0.9):
         offset, reason = math.copysign(usual, offset), f": {reasons[usual]}"
-    whose = SENSOR_NAMES[name]
     against = "the other sensors" if name == "gnss" else "GNSS"
-    problem = (
-        f"The clock of {whose} is {abs(offset):.2f} s {'behind' if offset > 0 else 'ahead of'} {against}"
-    )
+    side = "behind" if offset > 0 else "ahead of"
+    problem = f"{SENSOR_NAMES[name]} is stamped {abs(offset):.2f} s {side} {against}"
     advice = (
         "" if lag.measured or reason else "This is judged by the stamps alone, so check again with it set."
     )

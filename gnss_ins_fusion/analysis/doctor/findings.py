@@ -8,7 +8,7 @@ import numpy as np
 from gnss_ins_fusion.settings import Settings
 
 # By the section of their settings.
-SENSOR_NAMES = {"imu": "the IMU", "gnss": "GNSS", "odometer": "the speed", "baro": "the barometer"}
+SENSOR_NAMES = {"imu": "The IMU", "gnss": "GNSS", "odometer": "The speed", "baro": "The barometer"}
 
 
 @dataclass(frozen=True)

@@ -37,9 +37,9 @@ class Tally:
 
 def check_stamps(found: Findings, sensors: dict[str, History]) -> None:
     for name, history in sensors.items():
-        rate, whose = history.rate(), SENSOR_NAMES[name]
+        rate, subject = history.rate(), SENSOR_NAMES[name]
         if rate < _LEAST_RATES[name]:
-            problem = f"The rate of {whose} is too low: {rate:.2g} Hz."
+            problem = f"{subject} comes too seldom: at {rate:.2g} Hz."
             advice = f"Raise it at the source to {_GOOD_RATES[name]} Hz or more."
             if name in ("imu", "gnss"):
                 found.fault(f"{name} rate", problem, advice=advice)
@@ -50,7 +50,6 @@ def check_stamps(found: Findings, sensors: dict[str, History]) -> None:
         if gaps := history.recent_gaps():
             start, length = max(gaps, key=lambda gap: gap[1])
             count = f"{len(gaps)} gaps, the longest" if len(gaps) > 1 else "a gap"
-            subject = whose[0].upper() + whose[1:]
             problem = f"{subject} has {count} of {length:.1f} s, {start - history.first:.0f} s in."
             if name != "imu":
                 found.note(f"{name} gaps", problem, "The filter bridges that with the other sensors.")

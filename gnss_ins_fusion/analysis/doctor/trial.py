@@ -63,7 +63,7 @@ class Trial:
             return [_unproven(f, "The drive has too little motion") if f.settings else f for f in findings]
         for index, finding in enumerate(findings):
             if finding.guess:
-                sure = replace(finding, fault=True, settings=finding.guess, advice="A trial shows the first.")
+                sure = replace(finding, fault=True, settings=finding.guess, advice="A trial shows that this helps.")
                 hoped = [*findings[:index], sure, *findings[index + 1 :]]
                 findings = hoped if self._score(hoped).beats(self._score(findings)) else findings
         for keys in _groups(findings):

@@ -80,7 +80,7 @@ def check_speed(found: Findings, readings: Array, along_track: Array, track: Tra
     elif abs(ratio) >= 0.01 and (_is_off(abs(ratio)) or (ratio < 0 and not track.is_slow)):
         factor, unit = _nearest_unit(1 / abs(ratio), columns.SPEED, ("m/s", "km/h", "mph", "knots"), 0.06)
         verdict = f"so it is {unit} m/s" if _is_off(abs(ratio)) else "so its sign is wrong"
-        problem = f"The speed is {ratio:.3g} times that of GNSS, {verdict}."
+        problem = f"The speed is {ratio:.3g} times the GNSS speed, {verdict}."
         found.fault("speed unit", problem, found.times("odometer.scale", math.copysign(factor, ratio)))
 
 

@@ -36,7 +36,7 @@ def receiver_stream(path: Path, kinds: Collection[str], near: float | None, *, b
         )
     if log.counters.bad_frames:
         lost = f"damaged frames: {log.counters.bad_frames}, bytes outside frames: {log.counters.lost_bytes}"
-        warnings.warn(f"{path}: passed over {lost}", stacklevel=2)
+        warnings.warn(f"{path}: skipped {lost}", stacklevel=2)
 
 
 def has_fixes(path: Path, near: float | None) -> bool:
