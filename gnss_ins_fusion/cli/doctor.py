@@ -26,8 +26,11 @@ def doctor(
     from gnss_ins_fusion.analysis.doctor.trial import mends
     from gnss_ins_fusion.formats.config import load_settings
     from gnss_ins_fusion.formats.opening import open_drive
+    from gnss_ins_fusion.formats.saved import read_saved
 
     settings = load_settings(config, assignments)
+    if settings.saved.file:
+        read_saved(Path(settings.saved.file).expanduser())  # `run` refuses a damaged one
     with progress_bar("Examining") as advance:
         found = examine(open_drive(drive_path, topics), settings, advance)
     for finding in found:

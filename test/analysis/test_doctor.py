@@ -189,9 +189,9 @@ def test_a_trial_keeps_only_what_helps():
     drive = MISTAKES["speed's sign"][0](MISTAKES["hPa"][0](town()))
     findings, doctor = check(drive, Settings())
     harmful = Finding("gyro axes", True, "Mirrored.", {"imu.gyro_scale": (1.0, 1.0, -1.0)})
-    judged = Trial(drive, Settings(), doctor.fixes()).judged([*findings, harmful])
-    assert judged[:-1] == findings and faults(judged) == {"speed unit", "pressure unit"}
-    assert judged[-1].settings == {} and "did no better" in str(judged[-1])
+    judged = Trial(drive, Settings(), doctor.fixes()).judged([harmful, *findings])
+    assert judged[1:] == findings and faults(judged) == {"speed unit", "pressure unit"}
+    assert judged[0].settings == {} and "did no better" in str(judged[0])
 
 
 @pytest.mark.parametrize(

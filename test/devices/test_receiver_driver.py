@@ -144,6 +144,15 @@ def test_listening_over_tcp_sends_nothing(resources):
     assert until(lambda: heard) == [b""]
 
 
+def test_a_stream_of_gga_alone_gives_fixes(resources):
+    def talk(connection):
+        connection.sendall(b"".join(gga(NOW + second) for second in range(6)))
+        connection.recv(100)
+
+    device = opened(resources, f"tcp://127.0.0.1:{resources.enter_context(serving(talk))}", configure=False)
+    assert only(GnssFix, collect(device, GnssFix, 2))[0].satellites == 12
+
+
 def test_a_file_is_played_at_its_own_pace_and_only_once(resources, folder):
     (folder / "log.ubx.gz").write_bytes(gzip.compress(b"".join(pvt(NOW + epoch / 10) for epoch in range(5))))
     start, device = steady(), opened(resources, folder / "log.ubx.gz")

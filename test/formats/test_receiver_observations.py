@@ -17,9 +17,11 @@ from support.receiver_frames import (
     rtcm,
     rtcm_ephemeris,
     station,
+    ubx,
 )
 
 from gnss_ins_fusion.formats.receiver.decoder import Decoder
+from gnss_ins_fusion.formats.receiver.files import ReceiverFile
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.signals import SPEED_OF_LIGHT, satellite_name, signal_name
 
@@ -185,3 +187,17 @@ def test_msm_goes_before_the_older_message():
     epochs, _ = decode(*frames, time=NOW)
     assert [names(epoch) for epoch in epochs[1:]] == [["G05 1C"]] * 2
     assert np.isfinite(epochs[1].signals["doppler"]).all()
+
+
+@pytest.mark.parametrize(
+    ("frame", "words"),
+    [
+        (msm(1073), "RTCM 1073 is not read.* use MSM4"),
+        (ubx(b"\x01\x02", bytes(28)), "NAV-POSLLH is not read; record"),
+    ],
+    ids=["rtcm", "ubx"],
+)
+def test_a_log_of_messages_that_are_not_read_names_them(tmp_path, frame, words):
+    (tmp_path / "log").write_bytes(frame)
+    with pytest.warns(UserWarning, match=words):
+        assert list(ReceiverFile(tmp_path / "log", NOW)) == []

@@ -4,7 +4,7 @@ There is no truth, so GNSS is withheld at intervals, and the filter's drift is m
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ _SHORTEST = 30.0  # s on the move
 _CYCLE, _OUTAGE = 40.0, 15.0  # s; each cycle ends with an outage
 _LEAST_DRIFT, _LOST = 0.2, 100.0  # m; less and more count as these
 _BETTER, _NO_WORSE = 1.5, 1.2  # factors of drift
+_CHANCE = 0.5  # m of drift
 _MORE_USED = 1.15  # factor for a sensor's measurements that are fused
 _BRISK = 2.0  # m/s
 
@@ -41,7 +42,7 @@ class Score(NamedTuple):
         )
         gains = uses_more or self.astern < other.astern - 0.5
         return self.drift * _BETTER < other.drift or (
-            gains and self.drift < min(_NO_WORSE * other.drift, _LOST / 2)
+            gains and self.drift < min(_NO_WORSE * other.drift + _CHANCE, _LOST / 2)
         )
 
 
@@ -63,12 +64,14 @@ class Trial:
             return [_unproven(f, "The drive has too little motion") if f.settings else f for f in findings]
         for index, finding in enumerate(findings):
             if finding.guess:
-                sure = replace(finding, fault=True, settings=finding.guess, advice="A trial shows that this helps.")
+                sure = replace(
+                    finding, fault=True, settings=finding.guess, advice="A trial shows that this helps."
+                )
                 hoped = [*findings[:index], sure, *findings[index + 1 :]]
                 findings = hoped if self._score(hoped).beats(self._score(findings)) else findings
-        for keys in _groups(findings):
-            without = [replace(f, settings={}) if keys & f.settings.keys() else f for f in findings]
-            ours, theirs = self._score(findings), self._score(without)
+        # The most harmful goes first, since it would hide what the others do.
+        for keys in sorted(_groups(findings), key=lambda keys: self._score(findings, keys).drift):
+            ours, theirs = self._score(findings), self._score(findings, keys)
             if not ours.beats(theirs):
                 is_lost = min(ours.drift, theirs.drift) > _LOST / 2
                 findings = [
@@ -79,8 +82,8 @@ class Trial:
                 ]
         return findings
 
-    def _score(self, findings: list[Finding]) -> Score:
-        values = mends(findings)
+    def _score(self, findings: list[Finding], without: Collection[str] = ()) -> Score:
+        values = {key: value for key, value in mends(findings).items() if key not in without}
         if (key := repr(sorted(values.items()))) not in self._scores:
             self._scores[key] = self._run(self._settings.with_values(values | {"input.max_delay": 0.0}))
         return self._scores[key]
@@ -110,7 +113,7 @@ class Trial:
         return Score(
             math.exp(np.log(list(drifts.values()) or [_LOST]).mean()),
             tuple(aids[name].counts.get(Verdict.USED.value, 0) for name in ("odometer", "baro")),
-            float(np.mean(astern or [0])),
+            float(np.mean(astern or [False])),
         )
 
     def _place(self, time: float) -> Array:
@@ -128,7 +131,7 @@ def _groups(findings: list[Finding]) -> list[set[str]]:
     groups: list[set[str]] = []
     for keys in (set(finding.settings) for finding in findings if finding.settings):
         groups = [*(g for g in groups if not g & keys), keys.union(*(g for g in groups if g & keys))]
-    return groups[::-1]
+    return groups
 
 
 def _between(events: Iterable[Event], start: float, end: float) -> Iterator[Event]:
