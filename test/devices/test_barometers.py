@@ -1,6 +1,6 @@
 import pytest
 
-from gnss_ins_fusion.devices.baro import bosch, ms5611
+from gnss_ins_fusion.devices.baro import bmp388, bosch, dps310, ms5611
 from gnss_ins_fusion.devices.baro.barometer import Barometer
 from gnss_ins_fusion.devices.settings import BaroDriverSettings
 from gnss_ins_fusion.devices.supervisor import DeviceError
@@ -38,6 +38,14 @@ def test_the_bmp180_datasheets_example():
 def test_the_bmp280_datasheets_example():
     result = bosch.compensate_bmp280(barometers.BMP280_CALIBRATION, 519888, 415148)
     assert result == pytest.approx((100653.27, 25.08), abs=0.005)
+
+
+def test_the_bmp388_and_the_dps310_agree_with_adafruits_drivers():
+    """The datasheets have no example. This is what adafruit_bmp3xx and adafruit_dps310 make of the counts."""
+    result = bmp388.compensate(barometers.BMP388_CALIBRATION, 6588470, 7351381)
+    assert result == pytest.approx((91234.4879, -7.49998), abs=1e-4)
+    result = dps310.compensate(barometers.DPS310_CALIBRATION, 214000, -1900000)
+    assert result == pytest.approx((91488.1559, -4.25757), abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -120,6 +120,22 @@ def test_a_pulled_or_reset_chip_is_noticed_and_works_again(resources, folder, fe
     assert (abs(mean_error(collect(opened(resources, path), Samples, 5), feed)) < TOLERANCE).all()
 
 
+@pytest.mark.parametrize(
+    ("chip", "force", "degrees"),
+    [
+        ("icm42688p", 2394202e-9, 1 / 65.5),  # as in Linux's inv_icm42600, and the datasheet
+        ("bmi088", 3589e-6, 1 / 65.536),  # Linux's bmi088-accel, and the datasheet
+        ("icm20948", 9.80665 / 4096, 1 / 65.5),  # Adafruit's icm20x
+        ("ism330dhcx", 0.244e-3 * 9.80665, 17.5e-3),  # Adafruit's lsm6ds
+    ],
+)
+def test_a_count_is_as_large_as_other_drivers_take_it(resources, folder, feed, chip, force, degrees):
+    imu = opened(
+        resources, wire(resources, folder, feed, chip, "i2c")[0], accel_range_g=8.0, gyro_range_deg=500.0
+    )
+    assert imu._steps == pytest.approx(np.repeat([force, math.radians(degrees)], 3), rel=1e-3)
+
+
 @pytest.mark.parametrize("chip", ["mpu9250", "lsm9ds1", "icm42688p", "icm20948", "lsm6dso", "bmi088"])
 def test_an_overflow_leaves_a_gap_and_no_wrong_sample(resources, folder, feed, chip):
     imu = opened(resources, wire(resources, folder, feed, chip, "spi")[0], rate=200.0)

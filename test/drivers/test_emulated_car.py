@@ -89,3 +89,21 @@ def test_the_clock_steps_and_each_device_is_pulled_in_mid_drive(step_clock, capf
     log = capfd.readouterr().err
     assert "Traceback" not in log
     assert all(3 < log.count(f"[{node}]") < 25 for node in NODES.values())
+
+
+@pytest.mark.parametrize("rig", ["um982_can", "f9r"])
+def test_a_rig_of_new_parts_navigates_in_tight_coupling(rig, capfd):
+    from gnss_ins_fusion.nodes.common import topics
+    from gnss_ins_fusion.nodes.demos.devices_demo import running_car
+
+    speeds = []
+    with running_car(Scenario([stand(3), accelerate(12, 4), *SLALOM.manoeuvres[2:]]), rig) as bench:
+        bench.node.create_subscription(*topics.WHEEL_ODOMETRY, speeds.append, 100)
+        bench.spin_until(lambda: (len(speeds) > 10 and len(bench.rows) > 300) or bench.elapsed() > 60)
+        bench.drive_until(max(bench.elapsed(), 12))
+        errors, status = bench.errors(bench.elapsed() - 4, bench.elapsed() - 1), bench.status
+    assert errors.availability > 0.9 and errors.rms < 2.0
+    assert sum(satellite.weight > 0.5 for satellite in status.satellites) > 5
+    assert speeds[-1].twist.twist.linear.x == pytest.approx(12, abs=0.6)
+    assert {process.returncode for process in bench.processes.values()} == {0}
+    assert "Traceback" not in capfd.readouterr().err
