@@ -174,6 +174,7 @@ def test_a_neo_6m_keeps_its_nmea(resources, folder, feed):
     assert (device.warnings(), emulator.sentences, emulator.period) == ([], {"GGA", "RMC"}, 200)
     play(emulator, feed, standard_messages.frames_of(feed.drive))
     assert only(GnssFix, collect(device, GnssFix, 3))[-1].velocity_e is not None
+    assert device.expected_rate == 5 and 3 <= device.readings < 17  # by which a shortfall is noticed
 
 
 @pytest.mark.parametrize(

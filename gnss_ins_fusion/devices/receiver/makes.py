@@ -26,15 +26,20 @@ class Make(NamedTuple):
     answer: bytes  # a pattern; its group is the model or, of a Septentrio, the port
     verdict: bytes  # a pattern for the answer to a command; its group is set by a refusal
     commands: Callable[[str, GnssDriverSettings], list[Command]]  # from the answer's group
+    takes_rate: bool = True
 
 
 def nmea_sentence(text: str) -> str:
     return f"${text}*{reduce(xor, text.encode(), 0):02X}"
 
 
+def period_for(settings: GnssDriverSettings) -> float:
+    return nearest(_PERIODS, 1 / settings.rate)
+
+
 def _unicore(_: str, settings: GnssDriverSettings) -> list[Command]:
     """The UM960, UM980 and UM982. Without a port's name, a message goes to the one that asks."""
-    period = f"{nearest(_PERIODS, 1 / settings.rate):g}"
+    period = f"{period_for(settings):g}"
     commands = [Command("MODE ROVER AUTOMOTIVE", False), Command(f"GPHPR {period}", False)]
     commands += [Command(f"{name} {period}") for name in ("GPGGA", "GPRMC", "GPGST")]
     if settings.raw:
@@ -45,7 +50,7 @@ def _unicore(_: str, settings: GnssDriverSettings) -> list[Command]:
 
 def _septentrio(port: str, settings: GnssDriverSettings) -> list[Command]:
     """The mosaic and AsteRx. The last stream is the least likely to be in use."""
-    period = nearest(_PERIODS, 1 / settings.rate)
+    period = period_for(settings)
     interval = "sec1" if period == 1 else f"msec{1000 * period:g}"
     commands = [
         Command("setPVTMode, Rover"),
@@ -91,6 +96,7 @@ MAKES = (
         rb"\$PQTMVERNO,(L[A-Z]\d+[A-Z])",
         rb"\$PQTM\w+,(?:OK|(ERROR))|\$PAIR001,\d+,(?:0|([2-9]))",
         _quectel,
+        takes_rate=False,
     ),
 )
 QUESTIONS = "\r\n".join(make.question for make in MAKES)

@@ -69,6 +69,8 @@ class GnssUnit:
 
 
 class Receiver(Device):
+    slowness = "lower rate, or raise baud"
+
     def __init__(self, unit: GnssUnit, resources: ExitStack) -> None:
         self._unit, settings = unit, unit.settings
         self._rover, self._base = Decoder(today=lambda: stamp_time(steady())), Decoder(base=True)
@@ -91,7 +93,7 @@ class Receiver(Device):
             if settings.configure:
                 self._set_up = set_up.configure(self._port, settings)
             set_up.send_commands(self._port, set_up.read_commands(settings.commands_file))
-        self._raw_time = steady()
+        self._raw_time, self.expected_rate = steady(), self._set_up.rate
 
     def read(self) -> list[Any]:
         unit = self._unit
@@ -113,6 +115,7 @@ class Receiver(Device):
         # A receiver that has restarted still talks, but has lost its settings.
         if is_solution or not self._set_up.sends_solutions:
             self._heard = steady()
+            self.readings += is_solution or frame.data[3:7] == b"GGA,"
         if self._set_up.sends_own_msm and _is_station(frame):
             return []  # it would make the receiver's observations a base station's
         decoded = self._rover.decode(frame)

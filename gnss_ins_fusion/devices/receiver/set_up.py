@@ -30,6 +30,7 @@ class SetUp:
     name: str = "GNSS receiver"
     sends_solutions: bool = False  # as NAV-PVT
     sends_own_msm: bool = False
+    rate: float = 0.0  # of the epochs, if it was set
     warnings: list[str] = field(default_factory=list)
 
 
@@ -70,8 +71,9 @@ def configure(port: Port, settings: GnssDriverSettings) -> SetUp:
         return SetUp(warnings=[f"the receiver answers no known command, and is used as it is: {advice}"])
     if identity.make is None:
         done = ublox.UbloxSetUp(port, settings, identity.version)
-        return SetUp(identity.name, done.sends_solutions, warnings=done.warnings)
+        return SetUp(identity.name, done.sends_solutions, rate=done.rate, warnings=done.warnings)
     result, word = SetUp(identity.name, sends_own_msm=settings.raw), identity.version.decode()
+    result.rate = 1 / makes.period_for(settings) if identity.make.takes_rate else 0.0
     port.is_uart = port.link.baud is not None and not word.startswith("USB")
     for text, is_needed in identity.make.commands(word, settings):
         if makes.is_refusal(port.ask(text, identity.make.verdict, _PATIENCE)) and is_needed:

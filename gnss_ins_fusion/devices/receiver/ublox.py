@@ -138,7 +138,8 @@ class UbloxSetUp:
             rate = _CFG_RATE, struct.pack("<3H", period, 1, _GPS_TIME)
             # Left to itself, a timing receiver assumes that it stands.
             model = _CFG_NAV5, struct.pack("<HB33x", 1, _AUTOMOTIVE)
-        if not self._command(*rate):
+        self.rate = self._settings.rate if self._command(*rate) else 0.0
+        if not self.rate:
             self.warnings.append(f"the receiver refuses {self._settings.rate:g} epochs a second: lower rate")
         if not self._command(*model):
             self.warnings.append("the receiver refuses the automotive model")

@@ -44,7 +44,8 @@ CAR_ARGUMENTS = {
 _RECORDED = (
     names.IMU, names.MAGNETIC_FIELD, "imu/temperature", names.SOLUTION, names.FIX, names.VELOCITY,
     names.HEADING, names.OBSERVATIONS, names.BASE_OBSERVATIONS, names.EPHEMERIDES, "gnss/time_reference",
-    names.SPEED, names.WHEEL_ODOMETRY, names.PRESSURE, "fusion/fix", "fusion/status",
+    names.SPEED, names.WHEEL_ODOMETRY, names.PRESSURE, names.ORIENTATION, names.VISUAL_ODOMETRY,
+    names.MAP_POSE, names.INITIAL_POSE, "fusion/fix", "fusion/status",
 )  # fmt: skip
 
 
