@@ -1,8 +1,10 @@
 """The vehicle's speed from frames of its CAN bus, by a DBC file."""
 
+import contextlib
 import difflib
 import math
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +17,9 @@ from gnss_ins_fusion.schema import option
 
 _UNITS = {"km/h": 1 / 3.6, "mph": 0.44704, "m/s": 1.0}
 _SPELLINGS = dict.fromkeys(("kph", "kmh", "kmph", "km/hr"), "km/h") | {"mps": "m/s", "m/sec": "m/s"}
+_SPELLINGS |= {"unit_kilometerperhour": "km/h", "unit_meterpersecon": "m/s"}
+_MESSAGE = re.compile(r"^[ \t]*BO_ +(\d{1,10})( .*(?:\s*\n[ \t]*SG_ .*)*)", re.MULTILINE)
+_EXTRA = re.compile(r"^[ \t]*(VAL_|SIG_VALTYPE_|SG_MUL_VAL_) +(\d{1,10})( [^;]{0,9999};)", re.MULTILINE)
 _LONGEST_DBC = 1 << 24  # characters
 _FRESH, _FRESH_DIRECTION = 0.25, 2.5  # s for which a value holds; a gear is sent seldom
 _FASTEST = 120.0  # m/s
@@ -158,12 +163,27 @@ def speed_signals(dbc: str) -> dict[str, tuple[int, bool]]:
 
 
 def _read_dbc(path: Path) -> dict[str, _Source]:
+    """Message by message, since many files that are in use have a fault somewhere."""
     cantools, text = library("cantools", "a speed from CAN"), read_text(path, _LONGEST_DBC)
-    try:
-        database = cantools.database.load_string(text, "dbc", strict=False)
-    except cantools.database.UnsupportedDatabaseFormatError as error:
-        raise InputError(f"{path}: is not a DBC file: {str(error)[:200]}") from None
-    return {f"{m.name}.{s.name}": _Source(m, s) for m in database.messages for s in m.signals}
+    extras: dict[int, str] = {}  # by the id of their message
+    for keyword, number, rest in _EXTRA.findall(text):
+        extras[_id(number)] = f"{extras.get(_id(number), '')}{keyword} {_id(number)}{rest}\n"
+    known: dict[str, _Source] = {}
+    for number, rest in _MESSAGE.findall(text):
+        for more in (extras.get(_id(number), ""), ""):
+            with contextlib.suppress(cantools.database.Error):
+                part = f'VERSION ""\nBO_ {_id(number)}{rest}\n{more}'
+                for message in cantools.database.load_string(part, "dbc", strict=False).messages:
+                    known |= {f"{message.name}.{one.name}": _Source(message, one) for one in message.signals}
+                break
+    if not known:
+        raise InputError(f"{path}: is not a DBC file, or describes no message")
+    return known
+
+
+def _id(number: str) -> int:
+    """With the bit that marks one of 29 bits, which some files leave out."""
+    return int(number) | (int(number) > 0x7FF) << 31
 
 
 def _unit_of(signal: Any) -> str:

@@ -15,8 +15,12 @@ from gnss_ins_fusion.gps_time import to_unix
 from gnss_ins_fusion.measurements import Speed
 from gnss_ins_fusion.simulation.emulators.can_adapter import DBC, SIGNALS, SlcanEmulator, can_frames
 
+# As in public files, a name begins with a digit, and a long id lacks its mark.
 MORE = """
-BO_ 2566844926 CCVS: 8 BRAKES
+BO_ 1275 2017_NO_NAME: 8 BRAKES
+ SG_ FAULTY : 0|8@1+ (1,0) [0|0] "" GEARBOX
+
+BO_ 419361278 CCVS: 8 BRAKES
  SG_ WheelBasedVehicleSpeed : 8|16@1+ (0.00390625,0) [0|250.996] "km/h" GEARBOX
 
 BO_ 599 DRIVE: 4 BRAKES
@@ -78,7 +82,7 @@ def test_the_gear_gives_the_sign_and_the_rate_is_limited(settings):
     ("values", "message"),
     [
         ({"dbc": ""}, "must name the DBC file"),
-        ({"dbc": __file__}, "is not a DBC file"),
+        ({"dbc": can_bus.__file__}, "is not a DBC file"),
         ({"speed": "REAR_RIGTH"}, "has no signal 'REAR_RIGTH'; try WHEELS.REAR_RIGHT"),
         ({"speed": ""}, "try WHEELS.FRONT_LEFT"),
         ({"speed": "REAR_LEFT"}, "choose WHEELS.REAR_LEFT or DRIVE.REAR_LEFT"),

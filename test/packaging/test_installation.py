@@ -36,7 +36,7 @@ def test_rosdep_and_the_cars_requirements_cover_what_the_library_needs():
     setup.read(ROOT / "setup.cfg")
     extras = setup["options.extras_require"]
     needed = set(" ".join([setup["options"]["install_requires"], extras["can"], extras["spi"]]).split())
-    by_pip = set((ROOT / "requirements/car.txt").read_text().splitlines()[1:])
+    by_pip = set(re.findall(r"(?m)^\w.*", (ROOT / "requirements/car.txt").read_text()))
     keys = {key.text for key in ElementTree.parse(ROOT / "package.xml").findall("exec_depend")}
     names = {re.sub(r"^py|>=.*", "", requirement) for requirement in needed - by_pip}
     assert by_pip <= needed and {f"python3-{name}" for name in names} <= keys
