@@ -62,19 +62,19 @@ class Odometer(Aid):
 
     def __init__(self) -> None:
         super().__init__()
-        self._value = self._changed_at = 0.0
-        self._step = _OBD_STEP  # the least change of a signed reading that has been seen
+        self._value = self._changed_at = self._newest = 0.0
+        self._step = _OBD_STEP  # the least change between two readings that has been seen
 
     def update(self, state: State, reading: Speed, has_sign: bool = False, reset: str = "") -> None:
         """Unless it `has_sign`, the reading is taken in the direction that the filter is moving in."""
+        change, self._newest = abs(reading.speed - self._newest), reading.speed
+        self._step = min(change or self._step, self._step)
         if reading.time - self.tried_at < _SHORTEST_PERIOD:
             return
         block = state.block(self.name, _ENCODER_BLOCK if reading.signed else _BLOCK)
         speed = float(reading.speed if has_sign else abs(reading.speed))
         arguments = (state.x, state.motion, state.running, state.ticks, block, reading.time)
         predicted, H = model(*arguments, float((speed > 0) - (speed < 0)))
-        if reading.signed and 0 < abs(reading.speed - self._value) < self._step:
-            self._step = abs(reading.speed - self._value)
         rounding = (
             self._step / math.sqrt(12) if reading.signed else reading.sigma or _OBD_STEP / math.sqrt(12)
         )

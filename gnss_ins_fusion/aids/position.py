@@ -19,9 +19,13 @@ from gnss_ins_fusion.measurements import FixType, GnssFix
 from gnss_ins_fusion.vectors import ZERO, Array, Vector, put, rotate, subtract, vector_at
 
 # Gauss-Markov errors east, north and up, in sigmas: of multipath, then of the sky. RTK fixes have none.
-_BLOCK = (Variable(1.0, memory=60.0),) * 3 + (Variable(1.0, memory=1800.0),) * 3
+_MULTIPATH, _SKY = 60.0, 1800.0  # s
+_BLOCK = (Variable(1.0, memory=_MULTIPATH),) * 3 + (Variable(1.0, memory=_SKY),) * 3
 _LARGEST_LASTING = 3.0
 _WHITE_SHARE = 0.5  # of the sigma, which changes from one fix to the next
+# Fixes that claim no accuracy are judged by their roughness, with a wide margin.
+_LEAST_WHITE, _WHITE_OF_BEND = 0.1, 3.0  # m, and of the roughness
+_DRIFT_OF_BEND = 0.2  # s; a Gauss-Markov error bends by four times its variance over its memory
 _NO_HEIGHT = 1000.0  # m of vertical sigma, from which on a fix has no height
 _PRECISE = 1.0  # m; a false fix that hides within this does little harm
 
@@ -60,7 +64,14 @@ def model(
 
 @kernel
 def _linearise(
-    x: Array, motion: Array, time: float, position_e: Array, block: int, claim_e: Array, sigmas: Vector
+    x: Array,
+    motion: Array,
+    time: float,
+    position_e: Array,
+    block: int,
+    claim_e: Array,
+    sigmas: Vector,
+    most_white: float,
 ) -> tuple[Array, Array, Array, Array]:
     """Residual, Jacobian, and the variances of the white and the Gauss-Markov errors."""
     least, usual, sky = sigmas
@@ -68,7 +79,8 @@ def _linearise(
     has_height, lasting, slow = noise[2] < _NO_HEIGHT**2, np.zeros(6), np.zeros(3)
     for i in range((3 if has_height else 2) if sky else 0):
         lasting[i], lasting[3 + i] = math.sqrt(noise[i]), sky * (2 if i == 2 else 1)
-        noise[i], slow[i] = noise[i] * _WHITE_SHARE**2, lasting[i] ** 2 + lasting[3 + i] ** 2
+        noise[i] = min(noise[i] * _WHITE_SHARE**2, most_white * (4 if i == 2 else 1))
+        slow[i] = lasting[i] ** 2 + lasting[3 + i] ** 2
     for i in range(block, block + 6 if block else 0):  # without bounds they would hide a slow pull
         x[i] = min(max(x[i], -_LARGEST_LASTING), _LARGEST_LASTING)
     residual, H = model(x, motion, time, position_e, block, lasting[: 6 if block else 0])
@@ -113,6 +125,7 @@ class Position(Aid):
     def __init__(self, default_sigma: float | None) -> None:
         super().__init__()
         self.default_sigma = default_sigma
+        self.roughness = math.inf  # m^2, the variance of their second differences, if they claim nothing
         self.lasting_type: FixType | None = None  # whose errors the block holds
 
     def compare(self, state: State, fix: GnssFix, scatter: float = 1.0) -> Misfit:
@@ -131,6 +144,11 @@ class Position(Aid):
         if reset:
             self._move(state, fix)
         residual, H, noise, _ = self._linearise(state, fix, block)
+        if block:  # smooth fixes keep their error for longer
+            memory = min(
+                max(_DRIFT_OF_BEND * H.item(0, block) ** 2 / (self.roughness + 1e-9), _MULTIPATH), _SKY
+            )
+            state.set_memory(block, 3, memory)
         if state.unseen:
             state.doubt(POSITION, min(state.unseen, math.hypot(*residual.tolist())))
             state.unseen = 0.0
@@ -154,7 +172,8 @@ class Position(Aid):
         claim = NO_CLAIM if fix.position_covariance_e is None else fix.position_covariance_e
         least, usual, sky = POSITION_SIGMAS[fix.fix_type]
         sigmas = least, self.default_sigma or usual, sky
-        return _linearise(state.x, state.motion, fix.time, fix.position_e, block, claim, sigmas)
+        most_white = _LEAST_WHITE**2 + self.roughness * _WHITE_OF_BEND
+        return _linearise(state.x, state.motion, fix.time, fix.position_e, block, claim, sigmas, most_white)
 
 
 def note_verdict(aid: Aid, time: float, misfit: Misfit, agrees: bool) -> None:

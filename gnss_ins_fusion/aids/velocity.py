@@ -28,7 +28,6 @@ from gnss_ins_fusion.rotations import from_rotation_vector
 from gnss_ins_fusion.vectors import (
     ZERO,
     Array,
-    Matrix,
     Vector,
     add,
     compose,
@@ -44,10 +43,12 @@ from gnss_ins_fusion.vectors import (
 )
 
 LAG, BIAS = 0, 1
-# The lag in s, then the Gauss-Markov bias east, north and up in m/s.
-_BLOCK = (Variable(0.7, walk=1e-4), *(Variable(sigma, memory=100.0) for sigma in (0.03, 0.03, 0.05)))
-_LAG_WALK = 0.1  # s per root second, for each m/s by which the innovations exceed the receiver's claim
-_BIAS_WALK = 0.2
+_LEAST, _USUAL, _ = VELOCITY_SIGMAS
+# The lag in s, then the Gauss-Markov bias east, north and up, in sigmas.
+_BLOCK = (Variable(0.7, walk=1e-4), *(Variable(1.0, memory=100.0),) * 3)
+_LEAST_BIAS = 0.03, 0.03, 0.05  # m/s
+_DOPPLER = 0.1, 0.1, 0.2  # m/s; a receiver that never claims less filters its velocity, and its errors last
+_BIAS_SHARE = 3.5  # times that surplus
 _PROMPT = 0.1  # s of lag over which the acceleration counts as steady
 _EXCESS_MEMORY = 10.0  # s
 _EXCESS_LASTS = 1.0  # s; errors beyond the receiver's claim are not white
@@ -80,11 +81,11 @@ def _gained(x: Array, motion: Array, ticks: Array, span: float) -> tuple[Vector,
     return subtract(forces, scale(weight, span)), forces, subtract(before, weight)
 
 
-@kernel
+@jitable
 def model(
-    x: Array, motion: Array, ticks: Array, block: int, time: float, velocity_e: Array
-) -> tuple[Array, Array, Matrix]:
-    """Residual and Jacobian east, north and up, and those axes."""
+    x: Array, motion: Array, ticks: Array, block: int, time: float, velocity_e: Array, bias: Array
+) -> tuple[Array, Array]:
+    """Residual and Jacobian east, north and up. `bias` (3,) holds the sigmas of the receiver's bias."""
     axes, taken = enu_axes_at(vector_at(x, POSITION)), time - x[block + LAG]
     span = max(motion[TIME] - taken - x[IMU_DELAY] - _PROMPT, 0.0)
     _, predicted, H = point_motion(x, motion, taken + span, ZERO, True, axes)
@@ -100,22 +101,39 @@ def model(
     residual = np.empty(3)
     put(residual, 0, rotate(axes, subtract(vector_at(velocity_e, 0), predicted)))
     for i in range(3):
-        residual[i] -= x[block + BIAS + i]
-        H[3 + i, block + LAG], H[3 + i, block + BIAS + i] = -H[3 + i, IMU_DELAY], 1.0
-    return residual, H[3:], axes
+        residual[i] -= bias[i] * x[block + BIAS + i]
+        H[3 + i, block + LAG], H[3 + i, block + BIAS + i] = -H[3 + i, IMU_DELAY], bias[i]
+    return residual, H[3:]
 
 
 @kernel
-def _noise(P: Array, residual: Array, H: Array, claimed: Array, excess: Array, pause: float) -> Array:
-    """The variances to fuse with. `excess` (3,) follows how far the innovations exceed what is claimed."""
-    HPH, noise = covariance_of(H, P), np.empty(3)
+def _linearise(
+    x: Array,
+    P: Array,
+    motion: Array,
+    ticks: Array,
+    block: int,
+    time: float,
+    velocity_e: Array,
+    claim_e: Array,
+    memory: Array,
+    pause: float,
+) -> tuple[Array, Array, Array]:
+    """Residual, Jacobian and noise. `memory` (2, 3) holds the least claim, and the innovations' excess."""
+    claimed = variances(claim_e, enu_axes_at(vector_at(x, POSITION)), _LEAST, _USUAL)
+    best, excess, bias, noise = memory[0], memory[1], np.empty(3), np.empty(3)
+    for i in range(3):
+        best[i] = min(best[i], claimed[i])
+        bias[i] = max(_LEAST_BIAS[i], _BIAS_SHARE * (math.sqrt(best[i]) - _DOPPLER[i]))
+    residual, H = model(x, motion, ticks, block, time, velocity_e, bias)
+    HPH = covariance_of(H, P)
     for i in range(3):
         expected = HPH[i, i] + claimed[i]
         seen = min(residual[i] ** 2, 25 * (expected + max(excess[i], 0.0))) - expected
         share = min(pause / _EXCESS_MEMORY, 0.2)
         excess[i] = max(excess[i] + (seen - excess[i]) * share, -claimed[i])
         noise[i] = claimed[i] + max(excess[i], 0.0) * max(_EXCESS_LASTS / pause, 1.0)
-    return noise
+    return residual, H, noise
 
 
 class Velocity(Aid):
@@ -123,15 +141,13 @@ class Velocity(Aid):
 
     def __init__(self) -> None:
         super().__init__()
-        self.excess = np.zeros(3)
+        self.memory = np.array([[math.inf] * 3, [0.0] * 3])
 
     def update(self, state: State, fix: GnssFix) -> None:
         assert fix.velocity_e is not None
         block = state.block(self.name, _BLOCK)
-        residual, H, axes = model(state.x, state.motion, state.ticks, block, fix.time, fix.velocity_e)
         claim = NO_CLAIM if fix.velocity_covariance_e is None else fix.velocity_covariance_e
-        claimed, pause = variances(claim, axes, *VELOCITY_SIGMAS[:2]), max(fix.time - self.tried_at, 0.01)
-        excess = max(self.excess.item(0) + self.excess.item(1), 0.0)
-        state.doubt(block + LAG, math.sqrt(min(excess, 1.0) * min(pause, 1.0)) * _LAG_WALK, size=1)
-        state.doubt(block + BIAS, math.sqrt(excess * min(pause, 2.0)) * _BIAS_WALK, size=2)
-        self.fuse(state, fix.time, residual, H, _noise(state.P, residual, H, claimed, self.excess, pause))
+        pause = max(fix.time - self.tried_at, 0.01)
+        arrays = state.x, state.P, state.motion, state.ticks
+        problem = _linearise(*arrays, block, fix.time, fix.velocity_e, claim, self.memory, pause)
+        self.fuse(state, fix.time, *problem)

@@ -19,7 +19,8 @@ SPAN = 42  # time since the last tick
 SAMPLES = 43  # samples since the start or the last gap
 PERIOD = 44  # usual time between samples
 STEP = 45  # (6,) the least difference between two readings that has been seen; zero until then
-RUNNING_SIZE = 51
+SWAYING = 51  # (6,) as SHAKING, but near half the rate of the ticks
+RUNNING_SIZE = 57
 
 # Columns of `ticks`, whose first row is the newest.
 TICK_TIME = 0
@@ -96,12 +97,25 @@ def close_tick(running: Array, ticks: Array, time: float) -> None:
         if running[SAMPLES] < _FEWEST_SAMPLES or not 0 < calmest < shaking:
             calmest = shaking
         running[CALMEST + i] = calmest
-    for i in range(6):
+    for i in range(6 if ticks[2, TICK_TIME] > -np.inf else 0):
+        bend = ticks[0, TICK_FORCE + i] - 2 * ticks[1, TICK_FORCE + i] + ticks[2, TICK_FORCE + i]
+        running[SWAYING + i] += (bend**2 / 6 * TICK - running[SWAYING + i]) * TICK / _NOISE_MEMORY
+    for first in (0, 3):
         # The calmest of many estimates is too low by about half.
-        own = 2 * min(vector_at(running, CALMEST + i // 3 * 3))
-        running[NOISE + i] = (
-            max(running[FLOOR + i], own) + _VIBRATION_SHARE[i // 3] ** 2 * running[SHAKING + i]
-        )
+        own = 2 * min(vector_at(running, CALMEST + first))
+        share = max(_VIBRATION_SHARE[first // 3], _whiteness(running, first)) ** 2
+        for i in range(first, first + 3):
+            running[NOISE + i] = max(running[FLOOR + i], own) + share * running[SHAKING + i]
+
+
+@jitable
+def _whiteness(running: Array, first: int) -> float:
+    """Near one if three axes all shake as much slowly as fast: that is white noise, and all of it adds up."""
+    white = 1.0
+    for i in range(first, first + 3):
+        ratio = (running[SWAYING + i] + 1e-30) / (running[SHAKING + i] + 1e-30)
+        white = min(white, ratio, 1 / ratio)
+    return white
 
 
 @jitable

@@ -233,6 +233,11 @@ class State(Cloneable):
     def doubt_along(self, start: int, axis: Vector, sigma: float) -> None:
         self.P[start : start + 3, start : start + 3] += np.outer(axis, axis) * sigma**2
 
+    def set_memory(self, start: int, size: int, memory: float) -> None:
+        """Give Gauss-Markov states of unit sigma another correlation time."""
+        self.dynamics[at.WALK, start : start + size] = 2 / memory
+        self.dynamics[at.DECAY, start : start + size] = 1 / memory
+
     def unlearn(self, *starts: int) -> None:
         """Give these parts of the core their first sigmas again."""
         for start in starts:

@@ -28,7 +28,7 @@ from gnss_ins_fusion.navigation import starting
 from gnss_ins_fusion.navigation.calibration import Calibration, learned
 from gnss_ins_fusion.navigation.estimator import Estimator
 from gnss_ins_fusion.navigation.hypotheses import mounting, poses
-from gnss_ins_fusion.navigation.hypotheses.fixes import Repeats, VelocityCheck
+from gnss_ins_fusion.navigation.hypotheses.fixes import Repeats, Roughness, VelocityCheck
 from gnss_ins_fusion.navigation.hypotheses.headings import SPACING_SIGMA, Headings
 from gnss_ins_fusion.navigation.hypotheses.tracks import Ruling, Tracks
 from gnss_ins_fusion.navigation.output.odom import ODOM_TIME, new_odom
@@ -79,7 +79,7 @@ class Engine(Cloneable):
         calibration = hindsight.calibration if hindsight and hindsight.calibration else knowledge.calibration
         self.settings, self.receiver = settings, Receiver(knowledge.sky)
         self.kept = calibration, calibration  # from before any trouble, and a newer one
-        self.repeats, self.velocity_check = Repeats(), VelocityCheck()
+        self.repeats, self.roughness, self.velocity_check = Repeats(), Roughness(), VelocityCheck()
         self.breakdowns = 0
         self.initial = knowledge.initial  # a pose that waits until the IMU is level
         self._start(time, hindsight)
@@ -330,6 +330,10 @@ class Engine(Cloneable):
         elif self.repeats.frozen or not (self.located or has_position):
             return self._skip(fix, _FROZEN if self.located else "there is no position yet")
         self.velocity_check.note(fix)
+        if fix.position_e is not None and fix.position_covariance_e is None:
+            roughness = self.roughness.note(fix.time, fix.position_e)
+            for estimator in self.estimators:
+                estimator.position.roughness = roughness
         if not self.located:
             ruling = self._locate(fix)
         elif has_position:
@@ -353,6 +357,7 @@ class Engine(Cloneable):
                 if has_position:
                     rival.position.update(rival.state, fix, ruling.reset, self.tracks.continuity.scatter)
                 self._add_velocity(rival, fix)
+        ruling.follower.rank()
 
     def _coast(self, estimator: Estimator, fix: GnssFix, has_position: bool, aligned: bool) -> None:
         """Without wheels or a heading, even a false track's velocity is worth more than none."""

@@ -82,7 +82,7 @@ ROWS, ORIGIN, COLUMNS = signals(), tuple(PLACE), BLOCK + 4 + np.arange(9).reshap
 LATER = NOW + 0.01
 RESIDUALS = {
     "position": lambda s: position.model(s.x, s.motion, LATER, PLACE, BLOCK, np.arange(1.0, 7.0)),
-    "velocity": lambda s: velocity.model(s.x, s.motion, s.ticks, BLOCK, LATER, s.velocity_e * 0),
+    "velocity": lambda s: velocity.model(s.x, s.motion, s.ticks, BLOCK, LATER, s.velocity_e * 0, np.ones(3)),
     "pose": lambda s: pose.model(s, PoseFix(NOW, 0.7, 2.0, 300.0, 1.0)),
     "zupt": lambda s: zupt.model(s.x, s.motion),
     "zaru": lambda s: zaru.model(s.x, s.motion, s.running, s.ticks),
@@ -116,7 +116,7 @@ def test_the_jacobian_of_a_lidars_pose(state):
 def test_the_jacobian_of_each_aid(state, name):
     model, sign = (RESIDUALS[name], -1) if name in RESIDUALS else (PREDICTIONS[name], 1)
     if name == "velocity":  # no residual, or turning the axes would turn that too
-        model = lambda s: velocity.model(s.x, s.motion, s.ticks, BLOCK, LATER, state.velocity_e)  # noqa: E731
+        model = lambda s: velocity.model(s.x, s.motion, s.ticks, BLOCK, LATER, state.velocity_e, np.ones(3))  # noqa: E731
     numeric, analytic = sign * differences(state, lambda s: model(s)[0]), model(state)[1]
     analytic = np.pad(analytic, ((0, 0), (0, len(state.x) - analytic.shape[1])))
     numeric[:, LEFT_OUT.get(name, [])] = 0

@@ -15,6 +15,7 @@ _LONGEST_PAUSE = 2.5  # s without a fix that are no break, however fast they cam
 _STEP = 4.0  # sigmas
 _SCATTER_MEMORY = 20  # fixes
 _MOST_SCATTER = 3.0  # times what is usual: a step must not pass for noise
+_ANCHOR_PERIOD, _FEWEST_BENDS = 0.95, 5  # s
 _CRAWL = 0.05  # m/s
 _SPAN = 1.9  # s over which velocities are summed
 _SLACK, _SLACK_SHARE = 5.0, 0.4  # m, and of the way: for noise, and for a velocity that lags in a bend
@@ -55,6 +56,31 @@ class Continuity(Cloneable):
     def move(self, offset: Vector | None) -> None:
         """Another filter takes over. The last fix had `offset` from it, or has moved it."""
         self.offset = offset or ZERO
+
+
+class Roughness(Cloneable):
+    """How far the fixes bend from one second to the next. Neither their noise nor their drift can be more."""
+
+    def __init__(self) -> None:
+        self.anchors: tuple[tuple[float, Vector], ...] = ()  # the last two, about a second apart
+        self.mean, self.count = math.inf, 0
+
+    def note(self, time: float, position_e: Array) -> float:
+        """Returns the variance of the second difference along one axis, in m^2."""
+        position, anchors = as_vector(position_e), self.anchors
+        if anchors and time - anchors[-1][0] > _LONGEST_PAUSE:
+            anchors, self.count = (), 0
+        bend = math.inf
+        if len(anchors) == 2:
+            (first_time, first), (last_time, last) = anchors
+            expected = add(last, scale(subtract(last, first), (time - last_time) / (last_time - first_time)))
+            bend = math.dist(position, expected) ** 2 / 2
+        if not anchors or time - anchors[-1][0] > _ANCHOR_PERIOD:
+            self.anchors = (*anchors[-1:], (time, position))
+            if bend < math.inf:
+                self.count = min(self.count + 1, _SCATTER_MEMORY)
+                self.mean = self.mean + (bend - self.mean) / self.count if self.count > 1 else bend
+        return max(self.mean, bend / _STEP**2) if self.count >= _FEWEST_BENDS else math.inf
 
 
 class Repeats(Cloneable):

@@ -13,6 +13,7 @@ from gnss_ins_fusion.aids import magnetometer, orientation
 from gnss_ins_fusion.aids.position import Misfit
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.cloneable import Cloneable
+from gnss_ins_fusion.filter.robust import FULL_WEIGHT_BELOW
 from gnss_ins_fusion.measurements import GnssFix, Heading, MagneticField, Orientation
 from gnss_ins_fusion.navigation.estimator import Estimator
 from gnss_ins_fusion.navigation.hypotheses.mounting import Stage, travel_odds
@@ -20,19 +21,14 @@ from gnss_ins_fusion.rotations import angle_between, wrap
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3  # of a uniform distribution
 SPACING_SIGMA = math.radians(15)
-GIVEN_SIGMA = math.radians(
-    1
-)  # the `guess_sigma` of a heading from an initial pose, whose error is in the filter
+GIVEN_SIGMA = math.radians(1)  # `guess_sigma` after an initial pose, whose error is in the filter
 
 _RIVALS = 12
 _TEMPER = 0.7  # a filter that is far from the truth claims too much
 _HOPELESS = 12.0  # log-probability behind the leader
 _LEAD_TO_TAKE_OVER = 1.0
 _SAME_HEADING = math.radians(6)
-_COMPASS_DOUBT, _GIVEN_DOUBT = (
-    4.0,
-    8.0,
-)  # most that a compass, and an initial pose, may hold against a heading
+_COMPASS_DOUBT, _GIVEN_DOUBT = 4.0, 8.0  # most that a compass, and an initial pose, hold against a heading
 _SETTLED = math.radians(10)
 _LOST = math.radians(40)
 _NO_IDEA = math.radians(70)
@@ -77,9 +73,12 @@ class Headings(Cloneable):
         return rival.knows_velocity and (has_heading or rival.stillness.still)
 
     def compare(self, fix: GnssFix, scatter: float) -> Misfit:
-        """With the leader; or, as a guess may have made the wrong rival lead, with the one that fits best."""
-        rivals = self.rivals if self.guess_sigma < math.inf else self.rivals[:1]
-        return min((rival.compare(fix, scatter) for rival in rivals), key=lambda misfit: misfit.sigmas)
+        """With the leader; or, if that does not fit, with the rival that fits best."""
+        misfit = self.leader.compare(fix, scatter)
+        if misfit.sigmas < FULL_WEIGHT_BELOW:
+            return misfit
+        others = (rival.compare(fix, scatter) for rival in self.rivals[1:])
+        return min((misfit, *others), key=lambda one: one.sigmas)
 
     def tick(self, located: bool) -> None:
         leader = self.rivals[0]
@@ -170,6 +169,11 @@ class Headings(Cloneable):
         is_open = not (self.aligned or self.pointed or len(self.rivals) > 1)
         return is_open and sigma <= self.guess_sigma
 
+    def rank(self) -> None:
+        if len(self.rivals) > 1:
+            leader = self.leader
+            self.rivals.sort(key=lambda rival: -_score(rival) - _LEAD_TO_TAKE_OVER * (rival is leader))
+
     def _find_mounting(self) -> None:
         """All rivals take a mounting at once, or those without constraints would seem to fit better."""
         leader = self.leader
@@ -188,9 +192,8 @@ class Headings(Cloneable):
             for rival in self.rivals:
                 if not rival.wheels.direction(rival.state.time) and rival.state.forward_speed < -0.5:
                     rival.prior += travel_odds(rival.state.forward_speed) / 2
-        ranked = sorted(
-            self.rivals, key=lambda rival: -_score(rival) - _LEAD_TO_TAKE_OVER * (rival is leader)
-        )
+        self.rank()
+        ranked = self.rivals
         least, self.rivals = _score(ranked[0]) - _HOPELESS, []
         for rival in ranked:
             if _score(rival) > least and not any(_are_alike(rival, other) for other in self.rivals):

@@ -15,11 +15,10 @@ STEP = 6.0  # against a track that began with a step which the IMU did not feel
 CREDIBLE = 5.0  # a hypothesis that is further behind is left out of the error bound
 HOPELESS = 7.0  # and here it is dropped
 
-_FALSE_RTK, _FALSE_OTHER = math.log(0.02), math.log(0.3)  # how often a new track is false
+_FALSE_RTK, _FALSE_OTHER = math.log(0.003), math.log(0.3)  # how often a new track is false
 _FALSE_DENSITY = math.log(0.2 / (4 * math.pi))  # uniform in the logarithm of distance, over two decades
 _LEAST_OFFSET, _LARGEST_OFFSET = 0.5, 150.0  # m
-_BLUR = 1.0
-_TAIL = 5.0  # degrees of freedom
+_TAIL = 2.5  # degrees of freedom
 _STUDENT = math.lgamma(_TAIL / 2 + 1.5) - math.lgamma(_TAIL / 2) - 1.5 * math.log(_TAIL * math.pi)
 _ORDINARY = 3.0  # sigmas
 _STREET = 50.0  # m that a false track lasts
@@ -34,7 +33,7 @@ def likelihood(misfit: Misfit) -> float:
 def agreement(misfit: Misfit, fix_type: FixType, suspicion: float) -> float:
     """That a fix is true and the filter merely off. `suspicion` counts as far as the two are at odds."""
     false = _FALSE_RTK if fix_type is FixType.FIXED else _FALSE_OTHER
-    blur = _BLUR * math.exp(misfit.log_volume / 3)  # its offset is from the truth, and not from the filter
+    blur = math.exp(misfit.log_volume / 3)  # its offset is from the truth, and not from the filter
     false += _FALSE_DENSITY - 3 * math.log(math.hypot(misfit.distance, blur, _LEAST_OFFSET))
     false -= math.log1p((misfit.distance / _LARGEST_OFFSET) ** 4)
     return likelihood(misfit) - false - suspicion * (1 - (_ORDINARY / max(misfit.sigmas, _ORDINARY)) ** 2)

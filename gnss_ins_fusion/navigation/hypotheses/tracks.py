@@ -178,7 +178,7 @@ class Tracks(Cloneable):
         parent = max(chances, key=lambda one: one.weight + chances[one])
         misfit, start = misfits[parent], chances[parent]
         if misfit.sigmas < _CONFLICT and not _is_vague(parent, misfit):
-            self._favour(parent, max(start, 0.0))
+            self._favour(parent, chances)
             self.following, self.breaks = parent.name, self.breaks * (parent is not self.hypotheses[0])
             self.continuity.move(misfit.offset)
             return Ruling(parent.headings)
@@ -213,11 +213,12 @@ class Tracks(Cloneable):
             self.hypotheses.remove(follower)
             self._discount(follower.parent, -max(follower.start, 0.0))
 
-    def _favour(self, parent: Hypothesis, amount: float) -> None:
-        """GNSS is back with `parent`. Against older ones, it keeps what those that came after it had won."""
+    def _favour(self, parent: Hypothesis, chances: dict[Hypothesis, float]) -> None:
+        """Weigh `parent` and those after it by how a new track fits each. Older ones neither gain nor lose."""
         family = [one for one in self.hypotheses if one.name >= parent.name]
         best = max(one.weight for one in family)
-        parent.weight += amount
+        for one in family:
+            one.weight += max(chances[one], 0.0)
         self._discount(parent.name, max(one.weight for one in family) - best)
 
     def _discount(self, first: int, amount: float) -> None:
