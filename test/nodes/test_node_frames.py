@@ -74,6 +74,7 @@ def test_map_to_odom_fits_a_controllers_edge_to_base_footprint_and_says_when_tha
         sprung = Pose(np.eye(3), np.array([0.5, 0.0, 0.1]))  # a moving joint on the way to base_link
         outlet = rig.node.create_publisher(*topics.TF, topics.RELIABLE)
         rig.until(lambda: outlet.get_subscription_count() == 2)
+        rig.settle()  # a best-effort subscriber loses what is sent before it has found the publisher too
         for parent, child, pose in (("chassis", "base_link", sprung), ("odom", "base_footprint", footprint)):
             outlet.publish(
                 topics.TF.type(transforms=[write.transform(write.header(time, parent), child, pose)])

@@ -203,6 +203,7 @@ def test_aids_and_tf_edges_switch_while_it_runs(tmp_path):
         foreign, last = Pose(np.eye(3), np.array([100.0, 50.0, 0.0])), rig.heard[topics.GLOBAL_ODOMETRY][-1]
         outlet = rig.node.create_publisher(*topics.TF, topics.RELIABLE)
         rig.until(lambda: outlet.get_subscription_count() == 2)
+        rig.settle()  # a best-effort subscriber loses what is sent before it has found the publisher too
         header = write.header(time_of(last.header.stamp), "odom")
         outlet.publish(topics.TF.type(transforms=[write.transform(header, "base_link", foreign)]))
         children_until(10)
