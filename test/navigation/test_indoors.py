@@ -5,10 +5,12 @@ import math
 
 import numpy as np
 import pytest
+from support.engine_runs import feed
 from support.garage import EXIT, SWITCHED_OFF, garage_start
 from support.simulated_robot import MOUNTING, Robot, Trip, planar
 
 from gnss_ins_fusion import MapPose, Navigator, Orientation, PoseFix, VisualOdometry
+from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.navigation.output.parking import Parking
 
 LONGEST_STEP = 0.08  # m of odom in 0.1 s, at 0.5 m/s
@@ -165,6 +167,20 @@ def test_the_imus_yaw_is_a_first_heading_that_motion_overrules(error):
 def test_the_imus_yaw_also_serves_a_start_on_the_move():
     trip = Trip(robot_with(gnss=1.5, compass=0.1, twist=np.array([0.0, 0.5])))
     assert trip.drive(1.5).yaw[-1] < 0.4 and trip.status.aids["orientation"].counts["used"] == 1
+
+
+def test_late_poses_and_odometry_give_the_same_estimate_as_on_time():
+    robot = robot_with(gnss=None, slam=True, lidar=True)
+    events = [event for step in range(300) for event in robot.step(0.5 * (step > 100), 0.1 * (step > 100))]
+
+    def position(delay):
+        def arrival(event):
+            is_slow = isinstance(event, MapPose | VisualOdometry)
+            return event.times[0] if isinstance(event, ImuBlock) else event.time + delay * is_slow
+
+        return feed(Trip(robot).navigator, sorted(events, key=arrival)).solution().position_e
+
+    assert position(0.4) == pytest.approx(position(0.0), rel=0, abs=1e-6)
 
 
 def test_bad_poses_are_counted():
