@@ -9,9 +9,11 @@ import multiprocessing
 import os
 import pkgutil
 import shutil
+import signal
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,7 +45,7 @@ def compile_kernels(jobs: int) -> Compiled:
         raise InputError(f"{places[-1]} cannot be written: set NUMBA_CACHE_DIR to a folder that can")
     _kernels.compile_into(folder)
 
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as rehearsal:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_on_signals) as rehearsal:
         calls = rehearsal.submit(_rehearse)
         import_kernels()
         _jit.start()
@@ -52,8 +54,13 @@ def compile_kernels(jobs: int) -> Compiled:
         if folder != places[-1]:
             _move_all(places[-1], folder)
         known = set(folder.iterdir())
-    with multiprocessing.get_context("fork").Pool(jobs) as pool:
-        pool.starmap(_compile, calls.result(), chunksize=1)
+    try:
+        with ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _end_on_signals) as pool:
+            list(pool.map(_compile, calls.result()))
+    except BrokenProcessPool:
+        raise InputError(
+            "a process that compiled was killed, maybe for want of memory: try --jobs 1"
+        ) from None
     warm_up()  # for a call whose types differ from those in plain Python
     return Compiled(folder, folder != places[-1], len(current), len(set(folder.iterdir()) - known), removed)
 
@@ -91,9 +98,15 @@ def _rehearse() -> list[tuple[str, tuple[Any, ...]]]:
     return sorted(sizes, key=sizes.__getitem__, reverse=True)
 
 
-def _compile(name: str, types: tuple[Any, ...]) -> None:
+def _end_on_signals() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+
+
+def _compile(call: tuple[str, tuple[Any, ...]]) -> None:
     from gnss_ins_fusion._kernels import kernels
 
+    name, types = call
     kernels[name].compile(types)
 
 

@@ -84,7 +84,7 @@ class FifoImu(Device, Chip):
         time.sleep(POLL)
         asked, count, answered = steady(), self._waiting(), steady()
         items: list[Any] = []
-        if answered >= self._slow_due:
+        if is_slow_turn := answered >= self._slow_due:
             self._slow_due = answered + _SLOW_PERIOD
             items.append(Temperature(answered, self._temperature()))
             if (field := self._magnetic_field()) is not None:
@@ -103,7 +103,7 @@ class FifoImu(Device, Chip):
             items.append(samples)
         # SPI has no acknowledgement, so only the id tells that what was read came from a chip.
         if (
-            self.read_id(self._bus) != self._identity
+            ((self._bus.is_spi or is_slow_turn) and self.read_id(self._bus) != self._identity)
             or self._identity in NO_ID
             or asked - self._heard > _SILENCE
             or self._repeats > _FROZEN
