@@ -40,7 +40,9 @@ def rate_of(times: list[float]) -> float:
     return (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 and times[-1] > times[0] else 0.0
 
 
-def timing(heard: list[tuple[float, Any]], kind: type, times_of: Callable[[Any], Any] | None = None) -> str:
+def timing(
+    heard: list[tuple[float, Any]], kind: type[Any], times_of: Callable[[Any], Any] | None = None
+) -> str:
     """The rate of one kind of item, and its median age when it is handed over."""
     ages = [
         (time, now - time)

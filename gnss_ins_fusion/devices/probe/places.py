@@ -3,6 +3,7 @@
 import os
 import re
 import termios
+from collections.abc import Callable
 from pathlib import Path
 
 from gnss_ins_fusion.devices import iio
@@ -33,6 +34,7 @@ def candidates() -> list[str]:
 
 def look_at(place: str, request: Request) -> list[Finding]:
     """What goes wrong is a finding too."""
+    look: Callable[[str, Request], list[Finding]]
     if place == "iio":
         look = look_at_iio
     elif place.startswith(SLCAN) or ("/" not in place and not os.path.exists(place)):

@@ -67,7 +67,7 @@ def _receiver(place: str, request: Request) -> list[Finding]:
         receiver = Receiver(GnssUnit(changed(GnssDriverSettings(), values), print), resources)
         heard = listen(receiver, request.seconds)
         notes = receiver.warnings()
-    times = {
+    times: dict[type, list[float]] = {
         kind: [item.time for _, item in heard if isinstance(item, kind)]
         for kind in (GnssFix, Observations, Heading)
     }
