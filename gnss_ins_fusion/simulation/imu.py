@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from transforms3d.euler import euler2mat
 
 from gnss_ins_fusion.formats.events import ImuBlock
-from gnss_ins_fusion.rotations import from_euler
 from gnss_ins_fusion.simulation.world import World
 from gnss_ins_fusion.vectors import Array
 
@@ -18,7 +18,7 @@ class Imu:
     def __init__(self, world: World) -> None:
         self._world = world
         model, random = world.scenario.imu, world.random("imu constants")
-        self.rotation_vb = np.array(from_euler(*world.scenario.rig.imu_rotation))
+        self.rotation_vb = euler2mat(*world.scenario.rig.imu_rotation)
         self.accel_bias = drawn(random, model.accel_bias, 3)  # at the start
         self.gyro_bias = drawn(random, model.gyro_bias, 3)
         self.accel_scale = drawn(random, model.accel_scale, 3)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from transforms3d.euler import euler2mat
 
 from gnss_ins_fusion.measurements import FixType, GnssFix, Heading, MagneticField, Pressure, Speed
-from gnss_ins_fusion.rotations import from_euler
 from gnss_ins_fusion.simulation.imu import drawn, quantised
 from gnss_ins_fusion.simulation.kinematics import turn, unturn
 from gnss_ins_fusion.simulation.scenario import (
@@ -102,7 +102,7 @@ def headings(world: World, model: HeadingModel) -> Iterator[Heading]:
 def magnetic_fields(world: World, model: MagnetometerModel) -> Iterator[MagneticField]:
     random = world.random("magnetometer")
     bias = drawn(random, model.bias, 3)
-    rotation_vb = np.array(from_euler(*world.scenario.rig.imu_rotation))
+    rotation_vb = euler2mat(*world.scenario.rig.imu_rotation)
     for elapsed in world.ticks(model.rate):
         motion = world.kinematics.at(elapsed)
         field_b = unturn(motion.rotation_nv, np.tile(model.field_n, (len(elapsed), 1))) @ rotation_vb

@@ -4,12 +4,12 @@ import itertools
 import math
 
 import numpy as np
+from transforms3d.euler import euler2mat
 
 from gnss_ins_fusion.analysis.doctor.findings import Findings
 from gnss_ins_fusion.analysis.doctor.signals import Signal, Track, change_over, gridded, mean_over, robust_fit
 from gnss_ins_fusion.earth import STANDARD_GRAVITY
 from gnss_ins_fusion.formats.messages.frames import Pose
-from gnss_ins_fusion.rotations import from_euler
 from gnss_ins_fusion.vectors import ZERO, Array
 
 _TOLERANCE = math.radians(30)
@@ -145,7 +145,7 @@ def _check_gyro_axes(
 
 
 def _expected(found: Findings) -> Array:
-    return np.array(from_euler(*np.radians(found.values["imu.rotation_deg"] or ZERO)))
+    return euler2mat(*np.radians(found.values["imu.rotation_deg"] or ZERO))
 
 
 def _unit(vector: Array) -> Array:

@@ -7,10 +7,12 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
+from transforms3d.euler import euler2mat, euler2quat, mat2euler
+from transforms3d.quaternions import quat2mat
 
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from gnss_ins_fusion.estimates import Odometry, Solution
-from gnss_ins_fusion.rotations import from_euler, from_rotation_vector
+from gnss_ins_fusion.rotations import from_rotation_vector
 from gnss_ins_fusion.vectors import Array, Vector, as_vector
 
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
@@ -32,12 +34,10 @@ class Pose(NamedTuple):
     def from_parts(cls, point: Any, turn: Any) -> Pose | None:
         """The same from a point, which may be None, and a quaternion."""
         shift = (0.0, 0.0, 0.0) if point is None else (point.x, point.y, point.z)
-        sine = math.hypot(turn.x, turn.y, turn.z)
-        if not (1e-6 < math.hypot(sine, turn.w) < 1e6 and math.hypot(*shift) < math.inf):
+        quaternion = turn.w, turn.x, turn.y, turn.z
+        if not (1e-6 < math.hypot(*quaternion) < 1e6 and math.hypot(*shift) < math.inf):
             return None
-        factor = 2 * math.atan2(sine, turn.w) / sine if sine else 0.0
-        rotation = from_rotation_vector((factor * turn.x, factor * turn.y, factor * turn.z))
-        return cls(np.array(rotation), np.array(shift, float))
+        return cls(quat2mat(quaternion), np.array(shift, float))
 
     def __matmul__(self, other: Pose) -> Pose:
         return Pose(self.rotation @ other.rotation, self.position + self.rotation @ other.position)
@@ -47,29 +47,18 @@ class Pose(NamedTuple):
 
     def flattened(self) -> Pose:
         """Without height, roll and pitch."""
-        yaw = math.atan2(self.rotation[1, 0], self.rotation[0, 0])
-        return Pose(np.array(from_euler(0.0, 0.0, yaw)), self.position * (1.0, 1.0, 0.0))
+        return Pose(euler2mat(0.0, 0.0, self.euler()[2]), self.position * (1.0, 1.0, 0.0))
 
     def quaternion(self) -> Quaternion:
-        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = self.rotation.tolist()
-        # Row i is the quaternion times four times its element i. The largest element gives the best row.
-        rows = (
-            (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
-            (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
-            (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
-            (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
-        )
-        x, y, z, w = rows[max(range(4), key=lambda i: rows[i][i])]
-        length = math.copysign(math.hypot(x, y, z, w), w)
-        return x / length, y / length, z / length, w / length
+        """The one of the two whose w is not negative."""
+        w, x, y, z = euler2quat(*self.euler()).tolist()  # mat2quat takes six times as long
+        return (x, y, z, w) if w >= 0 else (-x, -y, -z, -w)
 
     def euler(self) -> Vector:
-        """Roll, pitch and yaw, also of a board that stands on its edge, where roll and yaw share an axis."""
-        m = self.rotation
-        level = math.hypot(m[0, 0], m[1, 0])
-        pitch, yaw = math.atan2(-m[2, 0], level), math.atan2(m[1, 0], m[0, 0]) if level > 1e-9 else 0.0
-        rest = np.array(from_euler(0.0, pitch, yaw)).T @ m
-        return math.atan2(rest[2, 1], rest[1, 1]), pitch, yaw
+        """Roll, pitch and yaw. In gimbal lock, as of a board that stands on its edge, the yaw is zero."""
+        m = np.asarray(self.rotation, float)
+        is_locked = math.hypot(m[0, 0], m[1, 0]) < 1e-9  # so that rounding errors would decide roll and yaw
+        return mat2euler(m.round(8) if is_locked else m)
 
 
 IDENTITY = Pose(np.eye(3), np.zeros(3))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from transforms3d.euler import euler2mat
 
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes_at
 from gnss_ins_fusion.formats.fixes.plain import STATUS_FIX, STATUS_GBAS_FIX
@@ -28,7 +29,6 @@ from gnss_ins_fusion.measurements import (
     Speed,
     VisualOdometry,
 )
-from gnss_ins_fusion.rotations import from_euler
 from gnss_ins_fusion.vectors import ZERO, Array
 
 _SERVICE_GPS = 1
@@ -172,9 +172,9 @@ class Writer:
 
     def map_pose(self, pose: MapPose, frame: str) -> Any:
         message = self._new.PoseWithCovarianceStamped(header=self.header(pose.time, frame))
-        rotation, position = from_euler(0.0, 0.0, pose.yaw), (pose.x, pose.y, pose.z or 0.0)
+        rotation, position = euler2mat(0.0, 0.0, pose.yaw), (pose.x, pose.y, pose.z or 0.0)
         bare = message.pose.pose
-        fill_pose(bare.position, bare.orientation, Pose(np.array(rotation), np.array(position, float)))
+        fill_pose(bare.position, bare.orientation, Pose(rotation, np.array(position, float)))
         message.pose.covariance[[0, 7, 35]] = np.square(
             [pose.sigma or 0, pose.sigma or 0, pose.yaw_sigma or 0]
         )
@@ -226,7 +226,7 @@ class Writer:
         header, edges = self.header(time, base_link), []
         for sensor, frame in (("imu", names.IMU_FRAME), ("visual_odometry", names.VISUAL_FRAME)):
             if values.keys() & {f"{sensor}.position", f"{sensor}.rotation_deg"}:
-                rotation = np.array(from_euler(*np.radians(values.get(f"{sensor}.rotation_deg", ZERO))))
+                rotation = euler2mat(*np.radians(values.get(f"{sensor}.rotation_deg", ZERO)))
                 pose = Pose(rotation, np.array(values.get(f"{sensor}.position", ZERO), float))
                 edges.append(self.transform(header, frame, pose))
         if antenna := values.get("gnss.antenna_position"):

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TextIO
 
 import numpy as np
+from transforms3d.euler import euler2mat
+from transforms3d.quaternions import mat2quat
 
 from gnss_ins_fusion import gps_time
 from gnss_ins_fusion.earth import enu_axes, geodetic_to_ecef
@@ -20,18 +22,16 @@ _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 def write_tum(file: TextIO, parts: Iterable[Track], origin: Vector | None = None) -> None:
     """Unix time and the pose in the east-north-up frame at `origin`, by default the first position."""
-    from scipy.spatial.transform import Rotation  # slow to import
-
     file.write("# timestamp tx ty tz qx qy qz qw\n")
     for part in parts:
         if origin is None:
             origin = (part.latitude[0], part.longitude[0], _or_zero(part, "height")[0])
         rotation_en = np.array(enu_axes(part.latitude, part.longitude)).transpose(2, 1, 0)
         angles = [_or_zero(part, "roll"), _or_zero(part, "pitch"), math.pi / 2 - _or_zero(part, "heading")]
-        attitude = Rotation.from_matrix(np.array(enu_axes(*origin[:2])) @ rotation_en)
-        attitude *= Rotation.from_euler("xyz", np.column_stack(angles))
+        rotations = np.array(enu_axes(*origin[:2])) @ rotation_en @ list(map(euler2mat, *angles))
+        quaternions = np.roll(list(map(mat2quat, rotations)), -1, axis=1)  # w goes last
         unix = list(map(gps_time.to_unix, part.times.tolist()))
-        rows = np.column_stack([unix, local(part, origin), attitude.as_quat()])
+        rows = np.column_stack([unix, local(part, origin), quaternions])
         np.savetxt(file, rows, fmt=["%.4f"] * 4 + ["%.7f"] * 4)
 
 
