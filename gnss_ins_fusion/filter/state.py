@@ -170,6 +170,11 @@ class State(Cloneable):
         item = self.P.item
         return item(start, start) + item(start + 1, start + 1) + item(start + 2, start + 2)
 
+    def antenna_variance(self) -> float:
+        """Of its position, which may be known far better than the IMU's."""
+        shared = self.rotation_eb * self.P[at.POSITION : at.POSITION + 3, at.ANTENNA : at.ANTENNA + 3]
+        return max(self.variance(at.POSITION) + self.variance(at.ANTENNA) + 2 * float(shared.sum()), 0.0)
+
     def neglected_variance(self) -> float:
         """What linearising leaves out of a velocity on the vehicle's axes: a turn of the velocity's error."""
         return self.variance(at.ATTITUDE) * self.variance(at.VELOCITY)
@@ -275,11 +280,18 @@ class State(Cloneable):
         self.P *= np.outer(signs, signs)
         self._set_mount(self.rotation_vb * [[-1.0], [-1.0], [1.0]])
 
+    def name_mount(self) -> None:
+        """Take the IMU to be meant square to the vehicle, if it has turned out nearly so."""
+        if not len(self.stated_vb):
+            self.stated_vb = _stated_mount(None, self.rotation_vb)
+
     def _set_mount(self, rotation_vb: Array) -> None:
         self.resets += 1
         turn_record(self.running, self.ticks, rotation_vb @ self.rotation_vb.T)
         self.rotation_vb[:] = rotation_vb
-        self.stated_vb = rotation_vb.flatten() if np.abs(rotation_vb).sum() == 3 else np.empty(0)
+        if len(self.stated_vb) and angle_between(self.stated_vb.reshape(3, 3), rotation_vb) > _NEARLY:
+            self.stated_vb = np.empty(0)
+        self.name_mount()
         self._survey_antenna()
 
     def _survey_antenna(self) -> None:

@@ -170,6 +170,9 @@ class Engine(Cloneable):
                     for estimator in self.estimators:
                         estimator.add_pressure(measurement)
             case GnssFix():
+                if measurement.position_e is not None and measurement.host_stamped != state.on_imu_clock:
+                    for estimator in self.estimators:
+                        estimator.state.time_by(measurement.host_stamped)
                 if self.receiver.wants(measurement, settings.mode):
                     self._add_fix(measurement)
             case Observations(station_position_e=None):
@@ -386,7 +389,6 @@ class Engine(Cloneable):
         leader, self.stage = self.leader, Stage.LOCATED
         self.tracks.continuity.begin(fix)
         self.repeats.is_frozen(fix.position_e, leader.state, leader.stillness.still)
-        leader.state.time_by(fix.host_stamped)
         if self.hindsight and self.headings.aligned:
             return Ruling(self.headings)
         leader.state.move_to(fix.position_e)

@@ -164,6 +164,7 @@ class Estimator(Cloneable):
         if state.time - self.noise_reviewed_at > process_noise.WINDOW:
             self.noise_reviewed_at = state.time
             process_noise.review(state.motion, not still)
+            state.name_mount()
         if still and settings.zaru.enabled:
             self.zaru.update(state, yields(self.zaru, "the gyro bias has changed"))
         if still and settings.zupt.enabled:
@@ -216,7 +217,7 @@ class Estimator(Cloneable):
     def add_view(self, view: View, with_phase: bool) -> None:
         if self.position.name in self.state.blocks:  # the fixes had the errors that the ranges will have
             self.position.stop(self.state)
-            self.state.doubt(POSITION, 3 * math.sqrt(self.state.variance(POSITION)))
+            self.state.doubt(POSITION, 3 * math.sqrt(self.state.antenna_variance()))
         if self.state.unseen:
             self.state.doubt(POSITION, self.state.unseen)
             self.state.unseen = 0.0

@@ -155,11 +155,11 @@ def test_it_returns_from_false_fixes_that_came_to_fit_its_growing_doubt():
 
 
 @pytest.mark.parametrize(
-    ("spell", "outages"), [(FalseFixes(0, 30), ()), (FalseFixes(70, 90, (15, 10, 0)), [(55, 70)])]
+    ("spell", "outages"), [(FalseFixes(0, 30), ()), (FalseFixes(70, 90, (2, 1.5, 0)), [(55, 70)])]
 )
 def test_it_leaves_a_wrong_lock_within_seconds(spell, outages):
     result = run(Scenario(START + BLOCK * 2, fixes=FixModel(false_spells=[spell]), outages=outages))
-    assert result.worst(spell.end - 1, spell.end) > 5
+    assert result.worst(spell.end - 1, spell.end) > 2
     assert result.worst(spell.end + 10) < 0.15
 
 

@@ -1,30 +1,14 @@
 import math
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.engine_runs import BLOCK, START, Run, run, settings_with
+from support.engine_runs import BLOCK, START, run, smoothed
 
-from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.gnss.signals import System
-from gnss_ins_fusion.navigation.smoother import Scout, Smoother
-from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.scenario import RawModel, Rig, Scenario
 
 TUNNEL = Scenario(START + BLOCK, speed=None, outages=[(45, 75)])
-
-
-def smoothed(scenario, values=(), seed=0):
-    drive, settings = simulate(scenario, seed), settings_with({"output.point": "base_link", **dict(values)})
-    scout = Scout(settings)
-    any(scout.has_seen_enough() for _ in solutions(scout, drive.events()))
-    with closing(Smoother(settings, None, scout.hindsight)) as smoother:
-        for _ in solutions(smoother, drive.events()):
-            pass
-        result = Run(drive, [solution for (solution,) in smoother.smoothed()])
-    result.point = "base_link"
-    return result
 
 
 def test_it_bridges_a_tunnel_without_a_jump_and_knows_its_error():

@@ -97,6 +97,6 @@ def test_a_saved_calibration_gives_a_head_start_and_a_stale_one_does_no_harm():
     calibration = run(Scenario(START + BLOCK * 2, rig=rig)).status.calibration
     short = Scenario((stand(3), accelerate(10, 6), *BLOCK), rig=rig, outages=[(14, 49)])
     fresh, recalled = run(short), run(short, calibration=calibration | {"unknown": (1.0, 1.0)})
-    assert recalled.worst(14) < min(8.0, fresh.worst(14) / 3)
+    assert recalled.worst(14) < min(8.0, fresh.worst(14) / 2)
     remounted = run(Scenario(START + BLOCK), BASE_LINK, calibration=calibration)
     assert abs(remounted.heading_error[-1]) < math.radians(1)

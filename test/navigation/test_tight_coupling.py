@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.engine_runs import BLOCK, START, changing, run, settings_with, without
+from support.engine_runs import BLOCK, START, changing, run, settings_with, spoofed, without
 
 from gnss_ins_fusion import FixType, Navigator, Observations
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
@@ -146,17 +146,6 @@ def test_the_mode_changes_without_a_jump_in_odom():
     assert np.abs(np.diff(steps))[result.between(12)[2:]].max() < 0.05
     assert min(result.status.aids[name].counts["used"] for name in ("position", "pseudorange")) > 20
     assert result.worst(12) < 2
-
-
-def spoofed(scenario, start, end, offset):
-    """An `edit` that swaps in the signals of a vehicle `offset` radians further north."""
-    origin = (scenario.origin[0] + offset, *scenario.origin[1:])
-    false = {epoch.time: epoch for epoch in simulate(replace(scenario, origin=origin)).rover.epochs()}
-    times = np.array(list(false))
-    return changing(
-        Observations,
-        lambda epoch, t: false[times[np.abs(times - epoch.time).argmin()]] if start <= t < end else epoch,
-    )
 
 
 def test_a_jump_of_all_signals_is_flagged_and_not_followed():

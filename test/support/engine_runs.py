@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
+from contextlib import closing
 from functools import cached_property
 
 import numpy as np
 
-from gnss_ins_fusion import Navigator, Settings
+from gnss_ins_fusion import Navigator, Observations, Settings
 from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.earth import enu_axes
 from gnss_ins_fusion.formats.events import ImuBlock
+from gnss_ins_fusion.navigation.smoother import Scout, Smoother
 from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, cruise, stand, turn
 
@@ -85,6 +87,18 @@ def run(scenario, values=(), *, seed=0, edit=None, watch=None, calibration=None)
     return result
 
 
+def smoothed(scenario, values=(), seed=0):
+    drive, settings = simulate(scenario, seed), settings_with({"output.point": "base_link", **dict(values)})
+    scout = Scout(settings)
+    any(scout.has_seen_enough() for _ in solutions(scout, drive.events()))
+    with closing(Smoother(settings, None, scout.hindsight)) as smoother:
+        for _ in solutions(smoother, drive.events()):
+            pass
+        result = Run(drive, [solution for (solution,) in smoother.smoothed()])
+    result.point = "base_link"
+    return result
+
+
 def changing(kind, change):
     """An `edit` that passes each event of `kind` and its elapsed time through `change`. None drops it."""
 
@@ -103,6 +117,19 @@ def without(kind, start, end=math.inf):
     if kind is ImuBlock:
         return changing(kind, lambda block, t: ImuBlock(*(part[(t < start) | (t >= end)] for part in block)))
     return changing(kind, lambda event, t: None if start <= t < end else event)
+
+
+def spoofed(scenario, start, end, offset):
+    """An `edit` that swaps in the signals of a vehicle `offset` radians further north."""
+    origin = (scenario.origin[0] + offset, *scenario.origin[1:])
+    false = {
+        epoch.time: epoch for epoch in simulate(dataclasses.replace(scenario, origin=origin)).rover.epochs()
+    }
+    times = np.array(list(false))
+    return changing(
+        Observations,
+        lambda epoch, t: false[times[np.abs(times - epoch.time).argmin()]] if start <= t < end else epoch,
+    )
 
 
 def moved(fix, offset_e, velocity_e=0.0):

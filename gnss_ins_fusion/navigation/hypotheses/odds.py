@@ -12,14 +12,16 @@ from gnss_ins_fusion.measurements import FixType
 CERTAIN = 10.0  # no track is better proven than this
 FIRST_TRACK = -3.0  # a receiver that has just started is often wrong
 STEP = 6.0  # against a track that began with a step which the IMU did not feel
+UNDONE = 3.0  # for a track that undoes such a step
 CREDIBLE = 5.0  # a hypothesis that is further behind is left out of the error bound
 HOPELESS = 7.0  # and here it is dropped
 
-_FALSE_RTK, _FALSE_OTHER = math.log(0.003), math.log(0.3)  # how often a new track is false
+_FALSE_RTK, _FALSE_OTHER = math.log(0.02), math.log(0.3)  # how often a new track is false
 _FALSE_DENSITY = math.log(0.2 / (4 * math.pi))  # uniform in the logarithm of distance, over two decades
 _LEAST_OFFSET, _LARGEST_OFFSET = 0.5, 150.0  # m
-_TAIL = 2.5  # degrees of freedom
+_TAIL = 5.0  # degrees of freedom
 _STUDENT = math.lgamma(_TAIL / 2 + 1.5) - math.lgamma(_TAIL / 2) - 1.5 * math.log(_TAIL * math.pi)
+_SLIPPED, _SLIP = math.log(0.1), 1.0  # how often a filter is off by so many metres, whatever it claims
 _ORDINARY = 3.0  # sigmas
 _STREET = 50.0  # m that a false track lasts
 _SLOWEST, _FASTEST = 1.0, 10.0  # m/s; it also ends as the satellites move, and on open roads it lasts further
@@ -27,7 +29,11 @@ _SLOWEST, _FASTEST = 1.0, 10.0  # m/s; it also ends as the satellites move, and 
 
 def likelihood(misfit: Misfit) -> float:
     """The density of a true fix, given the filter that it was compared with."""
-    return _STUDENT - misfit.log_volume - (_TAIL + 3) / 2 * math.log1p(misfit.sigmas**2 / _TAIL)
+    return _student(misfit.sigmas) - misfit.log_volume
+
+
+def _student(sigmas: float) -> float:
+    return _STUDENT - (_TAIL + 3) / 2 * math.log1p(sigmas**2 / _TAIL)
 
 
 def agreement(misfit: Misfit, fix_type: FixType, suspicion: float) -> float:
@@ -36,7 +42,10 @@ def agreement(misfit: Misfit, fix_type: FixType, suspicion: float) -> float:
     blur = math.exp(misfit.log_volume / 3)  # its offset is from the truth, and not from the filter
     false += _FALSE_DENSITY - 3 * math.log(math.hypot(misfit.distance, blur, _LEAST_OFFSET))
     false -= math.log1p((misfit.distance / _LARGEST_OFFSET) ** 4)
-    return likelihood(misfit) - false - suspicion * (1 - (_ORDINARY / max(misfit.sigmas, _ORDINARY)) ** 2)
+    true = likelihood(misfit)
+    if fix_type is FixType.FIXED:  # the filter may itself rest on wrong integers, or on floats
+        true = either(true, _SLIPPED + _student(misfit.distance / _SLIP) - 3 * math.log(_SLIP))
+    return true - false - suspicion * (1 - (_ORDINARY / max(misfit.sigmas, _ORDINARY)) ** 2)
 
 
 def misplaced(misfit: Misfit, fix_type: FixType, is_initial: bool) -> float:

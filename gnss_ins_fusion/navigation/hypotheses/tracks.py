@@ -26,6 +26,7 @@ from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.navigation.hypotheses import odds
 from gnss_ins_fusion.navigation.hypotheses.fixes import Continuity
 from gnss_ins_fusion.navigation.hypotheses.headings import Headings
+from gnss_ins_fusion.vectors import ZERO, Vector, add, norm
 
 MOST = 3  # hypotheses
 
@@ -49,6 +50,7 @@ class Hypothesis(Cloneable):
         self.start = start  # the odds against the parent that do not come from driving
         self.weight = 0.0  # log-probability, up to a constant
         self.suspicion = 0.0  # against the tracks that have contradicted it
+        self.step: Vector = ZERO  # that it took against the odds; east, north and up
         self.probation = 0.0  # s that it must yet follow its track, before it can lead or have copies
 
 
@@ -177,10 +179,13 @@ class Tracks(Cloneable):
         chances = {one: self._odds_against(one, misfits[one], fix) for one in self.hypotheses}
         parent = max(chances, key=lambda one: one.weight + chances[one])
         misfit, start = misfits[parent], chances[parent]
+        is_suspect = (parent.suspicion or misfit.sigmas > _AT_HOME) and not _undoes(parent, misfit)
+        step = misfit.offset if is_suspect and misfit.distance > _SMALL else ZERO
         if misfit.sigmas < _CONFLICT and not _is_vague(parent, misfit):
             self._favour(parent, chances)
             self.following, self.breaks = parent.name, self.breaks * (parent is not self.hypotheses[0])
             self.continuity.move(misfit.offset)
+            parent.step = step
             return Ruling(parent.headings)
         self.breaks += unbroken and misfit.sigmas >= _CONFLICT
         estimator, probation = parent.headings.leader, _ESTABLISHED
@@ -201,7 +206,7 @@ class Tracks(Cloneable):
         self.continuity.move(None)
         self.following = self.names = self.names + 1
         follower = Hypothesis(ruling.follower, self.names, parent.name, start)
-        follower.weight, follower.probation = parent.weight + min(start, 0.0), probation
+        follower.weight, follower.probation, follower.step = parent.weight + min(start, 0.0), probation, step
         self._discount(parent.name, max(start, 0.0))
         self.hypotheses.append(follower)
         return ruling
@@ -214,7 +219,7 @@ class Tracks(Cloneable):
             self._discount(follower.parent, -max(follower.start, 0.0))
 
     def _favour(self, parent: Hypothesis, chances: dict[Hypothesis, float]) -> None:
-        """Weigh `parent` and those after it by how a new track fits each. Older ones neither gain nor lose."""
+        """Weigh `parent` and those after it by how a new track fits each. Older ones are not touched."""
         family = [one for one in self.hypotheses if one.name >= parent.name]
         best = max(one.weight for one in family)
         for one in family:
@@ -228,7 +233,10 @@ class Tracks(Cloneable):
 
     def _odds_against(self, hypothesis: Hypothesis, misfit: Misfit, fix: GnssFix) -> float:
         """That `fix` is true: because all earlier tracks were false, or this dead reckoning is off."""
-        false, leader = -self.proof, hypothesis.headings.leader
+        false, leader = (
+            odds.UNDONE if _undoes(hypothesis, misfit) else -self.proof,
+            hypothesis.headings.leader,
+        )
         if leader.rests_on_pose:
             false = odds.misplaced(misfit, fix.fix_type, leader.pose.said is not None) - hypothesis.suspicion
         return odds.either(false, odds.agreement(misfit, fix.fix_type, hypothesis.suspicion))
@@ -253,6 +261,11 @@ class Tracks(Cloneable):
 def _is_vague(hypothesis: Hypothesis, misfit: Misfit) -> bool:
     """Whether a false fix could pass its test, while it has something to lose."""
     return misfit.is_vague and hypothesis.headings.aligned
+
+
+def _undoes(hypothesis: Hypothesis, misfit: Misfit) -> bool:
+    """Whether the fix leads back to where the hypothesis was before its step."""
+    return norm(add(hypothesis.step, misfit.offset)) < norm(hypothesis.step) / 3
 
 
 def _takes_over(other: Hypothesis, theirs: Misfit, follower: Hypothesis, misfit: Misfit) -> bool:

@@ -1,0 +1,142 @@
+"""False, frozen and absurd GNSS, and sensors that contradict the rest. All simulated."""
+
+import math
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.engine_runs import BLOCK, START, changing, run, smoothed, spoofed
+
+from gnss_ins_fusion import FixType, GnssFix, Navigator, Speed
+from gnss_ins_fusion.earth import geodetic_to_ecef
+from gnss_ins_fusion.gnss.signals import System
+from gnss_ins_fusion.simulation.manoeuvres import accelerate, brake, cruise, stand
+from gnss_ins_fusion.simulation.scenario import (
+    Canyon,
+    FalseFixes,
+    FixModel,
+    ImuModel,
+    OtherFixes,
+    RawModel,
+    Scenario,
+)
+
+TOWN = Scenario(START + BLOCK * 2, imu=ImuModel(rate=50.0))
+LIGHT = replace(TOWN, manoeuvres=(*START, *BLOCK, brake(6), stand(20), accelerate(12, 6), *BLOCK))
+REFLECTED = FalseFixes(98, 122, (9.0, -6.0, 5.0), FixType.FLOAT, 0.7)
+RAW = RawModel(systems=(System.GPS, System.GALILEO))
+POSITIONS = FixModel(1.0, with_velocity=False)
+
+
+def is_bounded(result):
+    return np.mean(result.distance <= [solution.protection_level for solution in result.track]) > 0.995
+
+
+def test_the_quick_trips_hold():
+    benchmark = Path(__file__).parents[2] / "benchmarks/trips.py"
+    done = subprocess.run([sys.executable, benchmark, "--quick"], capture_output=True, text=True, check=False)
+    assert done.returncode == 0 and "| all | 14 |" in done.stdout, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("estimator", ["ekf", "epf"])
+def test_a_reflection_at_a_red_light_costs_neither_place_nor_calibration(estimator):
+    scenario = replace(LIGHT, fixes=FixModel(false_spells=[REFLECTED]), outages=[(130, 160)])
+    result = run(scenario, {"estimator": estimator}, watch=lambda n: (n.status(), n.odometry()))
+    before, after = (result.status_at(time)[0].calibration for time in (96, 129))
+    assert result.worst(90, 125) < 1 and result.worst(125, 130) < 0.15 and result.worst(130) < 2
+    assert all(after[name][1] < 1.2 * before[name][1] for name in ("mount_yaw", "gyro_bias_z", "speed_scale"))
+    assert result.status_at(110)[0].gnss_contradicted and is_bounded(result)
+    places = np.array([odometry.position_o for _, odometry in result.statuses])
+    assert np.abs(np.diff(places, 2, axis=0))[result.between(20)[2:]].max() < 0.05
+
+
+def test_the_bound_covers_both_stories_while_they_are_in_dispute():
+    result = run(replace(LIGHT, fixes=FixModel(false_spells=[REFLECTED])))
+    row = np.searchsorted(result.times, 110)
+    assert result.track[row].protection_level > 10.8 and 3 * math.hypot(*result.sigma[row, :2]) > 10.7
+    assert result.track[np.searchsorted(result.times, 135)].protection_level < 0.5
+
+
+def test_the_smoother_leaves_a_reflection_out():
+    result = smoothed(replace(LIGHT, fixes=FixModel(false_spells=[REFLECTED])), LIGHT.rig.settings())
+    assert result.worst(90) < 0.4
+
+
+@pytest.mark.parametrize("wheels", [True, False])
+def test_good_fixes_are_taken_back_within_three_seconds(wheels):
+    fixes = replace(POSITIONS, false_spells=[FalseFixes(90, 105, (20, 5, 0), FixType.FLOAT, 0.7)])
+    result = run(replace(TOWN, fixes=fixes, speed=TOWN.speed if wheels else None))
+    assert result.worst(90) < 3 and result.worst(108) < 0.3 and is_bounded(result)
+
+
+@pytest.mark.parametrize("wheels", [True, False])
+def test_a_frozen_fix_says_nothing_however_long_it_lasts(wheels):
+    kept = []
+
+    def freeze(fix, time):
+        kept[:] = kept if time > 60 else [fix]
+        return replace(kept[0], time=fix.time) if time < 150 else fix
+
+    scenario = replace(TOWN, manoeuvres=START + BLOCK * 3, speed=TOWN.speed if wheels else None)
+    result = run(scenario, edit=changing(GnssFix, freeze), watch=Navigator.status)
+    assert result.worst(60) < 1.3 * run(replace(scenario, outages=[(60, 150)])).worst(60) + 0.5
+    assert "repeats" in result.status_at(140).set_aside["position"] and not result.status.set_aside
+    assert result.worst(154) < 0.15
+
+
+@pytest.mark.parametrize("place", [(0.0, 0.0, 0.0), (0.1, -1.2, 100.0)])
+def test_a_fix_in_another_part_of_the_world_never_moves_the_filter(place):
+    def carry(fix, time):
+        return (
+            replace(fix, position_e=np.add(geodetic_to_ecef(*place), time * any(place)))
+            if 60 < time < 110
+            else fix
+        )
+
+    result = run(TOWN, edit=changing(GnssFix, carry))
+    assert result.worst(20) < 4 and result.worst(114) < 0.15
+
+
+@pytest.mark.parametrize("value", [0.0, 12.0, 7.0])
+def test_a_stuck_speed_is_set_aside_and_named(value):
+    stick = changing(
+        Speed, lambda reading, time: replace(reading, speed=value) if 62 < time < 115 else reading
+    )
+    result = run(replace(TOWN, outages=[(80, 110)]), edit=stick, watch=Navigator.status)
+    assert "odometer" in result.status_at(100).set_aside and not result.status.set_aside
+    assert result.worst(60) < 4 and is_bounded(result)
+
+
+def test_a_velocity_that_contradicts_the_positions_is_set_aside_and_named():
+    result = run(TOWN, edit=changing(GnssFix, lambda fix, _: replace(fix, velocity_e=-fix.velocity_e)))
+    assert "contradicts" in result.status.set_aside["velocity"] and result.worst(45) < 0.15
+
+
+def test_tight_coupling_is_not_drawn_off_by_reflections_at_a_stop():
+    scenario = replace(LIGHT, fixes=None, raw=RAW, outages=[(130, 160)])
+    result = run(scenario, {"mode": "tc"}, edit=spoofed(scenario, 98, 122, 2e-6))
+    walled = run(replace(scenario, raw=replace(RAW, canyon_spells=[Canyon(96, 125, 60, 20)])), {"mode": "tc"})
+    assert all(one.worst(90) < 4 and is_bounded(one) for one in (result, walled))
+
+
+def test_tight_coupling_is_not_drawn_off_at_the_exit_of_a_tunnel():
+    scenario = replace(
+        TOWN, manoeuvres=(*START, *BLOCK * 2, cruise(15)), fixes=None, raw=RAW, outages=[(80, 115)]
+    )
+    result = run(scenario, {"mode": "tc"}, edit=spoofed(scenario, 115, 123, 1e-5))
+    assert result.worst(80) < 4 and result.worst(127) < 2.5 and is_bounded(result)
+
+
+def test_auto_is_nearly_as_good_as_the_better_coupling_where_rtk_comes_and_goes():
+    spells = [OtherFixes(start, start + 18, FixType.SINGLE) for start in (35, 65, 95)]
+    raw = replace(RAW, canyon_spells=[Canyon(30, 130)])
+    scenario = replace(TOWN, fixes=FixModel(1.0, other_spells=spells), raw=raw)
+    loose, tight = (run(scenario, {"mode": mode}) for mode in ("lc", "tc"))
+    auto = run(scenario, {"mode": "auto"}, watch=Navigator.status)
+    assert auto.rms(30) < 1.2 * min(loose.rms(30), tight.rms(30)) and is_bounded(auto)
+    assert [auto.status_at(time).mode for time in (30, 45, 60)] == ["lc", "tc", "lc"]
+    used = [auto.status.aids[name].counts["used"] for name in ("position", "pseudorange")]
+    assert min(used) > 40 and sum(used) <= 131  # of that many epochs
