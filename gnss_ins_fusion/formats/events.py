@@ -1,5 +1,6 @@
 """One stream, in time order, of everything that a drive's sensors measured."""
 
+import bisect
 import heapq
 import math
 from collections.abc import Iterable, Iterator
@@ -64,11 +65,11 @@ def merge(imu: Iterable[ImuBlock], streams: Iterable[Timed]) -> Iterator[Event]:
     end: tuple[float, Any] = (math.inf, None)
     due, item = next(items, end)
     for block in imu:
-        order = np.fmax.accumulate(np.fmax(block.times, -math.inf))
-        start, last = 0, float(order[-1])
+        order = np.fmax.accumulate(np.fmax(block.times, -math.inf)).tolist()
+        start, last = 0, order[-1]
         while due < last:
-            stop = int(order.searchsorted(due, "right"))
-            if stop > start:
+            if order[start] <= due:
+                stop = bisect.bisect_right(order, due, start)
                 yield block.part(start, stop)
                 start = stop
             yield item

@@ -13,7 +13,6 @@ from typing import Any
 from gnss_ins_fusion.analysis.journal import Journal
 from gnss_ins_fusion.analysis.metrics import Errors, Metrics, errors
 from gnss_ins_fusion.analysis.offline import solutions_of, steady
-from gnss_ins_fusion.analysis.report import MAX_POINTS, write_report
 from gnss_ins_fusion.analysis.thinning import rows_around, thinned_track
 from gnss_ins_fusion.analysis.verdict import Watch
 from gnss_ins_fusion.errors import InputError
@@ -35,6 +34,7 @@ from gnss_ins_fusion.settings import Settings
 
 TRAJECTORY, REPORT, BAG = "trajectory.csv", "report.html", "trajectory.mcap"
 MAX_SCORED_EPOCHS = 40_000
+_PROGRESS_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,8 @@ def process(job: Job, progress: Callable[[float], None] = lambda _: None) -> Out
                 WRITERS[kind](file, read_track_parts(stage / TRAJECTORY))
         truth, found = _scored(job, drive, paths["antenna"]) if job.score else (None, None)
         if job.report:
+            from gnss_ins_fusion.analysis.report import MAX_POINTS, write_report
+
             write_report(
                 stage / REPORT,
                 job.drive.resolve().name,
@@ -140,11 +142,12 @@ def _fuse(
         events = journal.watch(events)
 
     def forward() -> Iterator[list[Solution]]:
-        for row in solutions_of(navigator, events, points):
+        for count, row in enumerate(solutions_of(navigator, events, points)):
             if job.report:
                 journal.look(navigator, row[0].time)
             watch.look(navigator, row[0].time)
-            progress(drive.fraction_read)
+            if count % _PROGRESS_ROWS == 0:
+                progress(drive.fraction_read)
             yield row
 
     def recorded(rows: Iterable[list[Solution]], bag: Any) -> Iterator[list[Solution]]:

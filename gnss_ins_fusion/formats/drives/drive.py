@@ -168,5 +168,7 @@ class _Span:
 
     def watch(self, items: Timed) -> Timed:
         for pair in items:
-            self.add(pair[0])
+            self.last = pair[0]
+            if self.first == -math.inf:
+                self.first = self.last
             yield pair

@@ -4,18 +4,16 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.config import load_settings
-from gnss_ins_fusion.formats.drives.can_log import SIGNALS_FILE, read_can_log
 from gnss_ins_fusion.formats.drives.drive import Drive, Stream
 from gnss_ins_fusion.formats.events import in_order, timed
 from gnss_ins_fusion.formats.messages.readers import UNKNOWN_VARIANCE
 from gnss_ins_fusion.formats.packing import SUFFIX, unpacked_name
-from gnss_ins_fusion.formats.receiver.sensor_log import SensorLog, has_sensors
 from gnss_ins_fusion.formats.results.trajectory import Track, read_track, read_track_parts
 from gnss_ins_fusion.formats.tables import columns, fixes, inertial
 from gnss_ins_fusion.formats.tables.pos import holds_nmea, read_pos
@@ -23,6 +21,9 @@ from gnss_ins_fusion.formats.tables.table import Table
 from gnss_ins_fusion.measurements import Heading, MagneticField, Pressure, Speed
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
+
+if TYPE_CHECKING:
+    from gnss_ins_fusion.formats.receiver.sensor_log import SensorLog
 
 GNSS_FILES = ("gnss.pos", "gnss.ubx", "gnss.nmea", "gnss.csv", "rover.obs")
 MOUNTING_FILE = "mounting.yaml"
@@ -60,7 +61,7 @@ class Folder(Drive):
         if not (self._find("imu.csv") and any(map(self._find, GNSS_FILES))):
             self._other_names |= _OTHER_NAMES
         log = self._find("gnss.ubx")
-        self._sensors = SensorLog(log) if log and has_sensors(log) else None
+        self._sensors = _sensor_log(log) if log else None
         if imu := self._find("imu.csv"):
             self._imu = [inertial.imu_table(imu)]
         elif (gyro := self._find("gyro.csv")) and (accelerometer := self._find("accel.csv")):
@@ -122,6 +123,8 @@ class Folder(Drive):
         if path := self._find("speed.csv"):
             yield Stream(timed(_speeds(self._opened(Table(path, columns.WHEELS)))), str(path))
         elif path := self._find("can.log"):
+            from gnss_ins_fusion.formats.drives.can_log import SIGNALS_FILE, read_can_log
+
             yield Stream(in_order(timed(read_can_log(path, self._find(SIGNALS_FILE)))), str(path))
         elif self._sensors:
             yield Stream(timed(self._sensors.speeds()))
@@ -181,6 +184,12 @@ class Folder(Drive):
             if names:
                 return self.folder / names[0]
         return None
+
+
+def _sensor_log(log: Path) -> "SensorLog | None":
+    from gnss_ins_fusion.formats.receiver.sensor_log import SensorLog, has_sensors  # slow to import
+
+    return SensorLog(log) if has_sensors(log) else None
 
 
 def _has_fixes(log: Path, near: float | None) -> bool:
