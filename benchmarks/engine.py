@@ -1,4 +1,4 @@
-"""IMU samples a second through the Python API in loose coupling, beside python-ins if it is installed."""
+"""IMU samples a second through the API in loose coupling, beside INSLIB and python-ins if installed."""
 
 import importlib.util
 import time
@@ -7,13 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
+import peers
 
 from gnss_ins_fusion import GnssFix, Navigator
-from gnss_ins_fusion.earth import ecef_to_geodetic
 from gnss_ins_fusion.formats.events import Event, ImuBlock
 from gnss_ins_fusion.navigation.warm_up import warm_up
-from gnss_ins_fusion.simulation.drive import SimulatedDrive, simulate
+from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.manoeuvres import TOWN
 from gnss_ins_fusion.simulation.scenario import FixModel, ImuModel, Scenario
 
@@ -54,43 +53,6 @@ def fuse(events: list[Any]) -> None:
                 navigator.solution()
 
 
-def python_ins(drive: SimulatedDrive, events: list[Event]) -> Callable[[], Any]:
-    """Its feedback filter with 21 states, from the true start, at the longest step that it advises."""
-    import pandas as pd
-    from pyins import filters, inertial_sensor, measurements, strapdown, util
-
-    times, forces, rates = map(
-        np.concatenate, zip(*(e for e in events if isinstance(e, ImuBlock)), strict=True)
-    )
-    readings = np.hstack([rates, forces]) * np.tile([1, -1, -1], 2)
-    imu = pd.DataFrame(readings, times - times[0], util.GYRO_COLS + util.ACCEL_COLS)
-    fixes = [event for event in events if isinstance(event, GnssFix)]
-    places = np.transpose(ecef_to_geodetic(np.transpose([fix.position_e for fix in fixes])))
-    places[:, :2] = np.degrees(places[:, :2])
-    positions = pd.DataFrame(places, [fix.time - times[0] for fix in fixes], util.LLA_COLS)
-    heading = np.degrees(drive.scenario.initial_heading)
-    start = pd.Series([*places[0], 0, 0, 0, 0, 0, heading], util.TRAJECTORY_COLS, name=0.0)
-
-    def work() -> Any:
-        gyro = inertial_sensor.EstimationModel(0.003, 2e-4, 1e-5, 0.01 * np.eye(3))
-        accel = inertial_sensor.EstimationModel(0.1, 3e-3, 1e-4, 0.01 * np.eye(3))
-        increments = strapdown.compute_increments_from_imu(imu, "rate")
-        return filters.run_feedback_filter(
-            start,
-            1,
-            0.1,
-            3,
-            3,
-            increments,
-            gyro,
-            accel,
-            [measurements.Position(positions, 0.5)],
-            time_step=1.0,
-        )
-
-    return work
-
-
 def main() -> None:
     warm_up()
     print(f"{'Inputs':34}{'Calls':12}{'Samples/s':>10}")
@@ -105,9 +67,15 @@ def main() -> None:
         for calls, inputs in (("blocks", events), ("one by one", list(one_by_one(events)))):
             rates.append(count / best_time(partial(fuse, inputs)))
             print(f"{name:34}{calls:12}{rates[-1]:10,.0f}", flush=True)
+        others = {"INSLIB": peers.inslib(events)} if importlib.util.find_spec("INSLIB") else {}
         if scenario is PLAIN and importlib.util.find_spec("pyins"):
-            theirs = count / best_time(python_ins(drive, events), 2)
-            print(f"{name:34}{'python-ins':12}{theirs:10,.0f}  ours in blocks: {rates[0] / theirs:.0f} times")
+            others["python-ins"] = peers.python_ins(events, scenario.initial_heading)
+        for peer, work in others.items():
+            try:
+                theirs = count / best_time(work, 2)
+                print(f"{name:34}{peer:12}{theirs:10,.0f}  ours in blocks: {rates[0] / theirs:.1f} times")
+            except RuntimeError as error:
+                print(error)
 
 
 if __name__ == "__main__":
