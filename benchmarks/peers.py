@@ -37,7 +37,7 @@ def _ned_axes(fix: GnssFix) -> Array:
 
 
 def _ned_variances(fix: GnssFix, covariance_e: Array) -> list[float]:
-    return (_ned_axes(fix) @ covariance_e @ _ned_axes(fix).T).diagonal().tolist()
+    return abs(_ned_axes(fix) @ covariance_e @ _ned_axes(fix).T).diagonal().tolist()
 
 
 def _is_moving(fix: GnssFix) -> bool:
@@ -119,14 +119,8 @@ def kf_gins_config(events: list[Event], folder: Path) -> Path:
     sigmas = np.sqrt([_ned_variances(fix, fix.position_covariance_e) for fix in fixes])
     rows = np.column_stack([[fix.time % WEEK for fix in fixes], places := _places(fixes), sigmas])
     np.savetxt(folder / "gnss.txt", rows, ["%.3f", "%.9f", "%.9f"] + ["%.4f"] * 4)
-    noise = {
-        "arw": 0.3,
-        "vrw": 0.3,
-        "gbstd": 50,
-        "abstd": 2000,
-        "gsstd": 1000,
-        "asstd": 1000,
-    }  # of a MEMS IMU
+    north, east, _ = next(_ned_axes(fix) @ fix.velocity_e for fix in fixes if _is_moving(fix))
+    noise = {"arw": 0.3, "vrw": 0.3, "gbstd": 50, "abstd": 2000, "gsstd": 1000, "asstd": 1000}
     zeros = ("initvel", "initgyrbias", "initaccbias", "initgyrscale", "initaccscale", "antlever")
     config = {
         "imupath": str(folder / "imu.txt"),
