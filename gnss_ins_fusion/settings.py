@@ -76,7 +76,7 @@ class GnssSettings:
 class TightSettings:
     weighting: str = option(
         "mixture",
-        "How signals are weighed against each other.",
+        "How signals are weighed against multipath and NLOS reception.",
         choices=("mixture", "classical", "iae", "mls", "windowed"),
         live=True,
     )
@@ -108,17 +108,21 @@ class VehicleSettings:
 
 @dataclass(frozen=True)
 class ZuptSettings:
-    enabled: bool = option(True, "Hold the velocity at zero while the vehicle stands.", live=True)
+    enabled: bool = option(
+        True, "Zero-velocity updates: hold the velocity while the vehicle stands.", live=True
+    )
 
 
 @dataclass(frozen=True)
 class ZaruSettings:
-    enabled: bool = option(True, "Learn the gyro bias while the vehicle stands.", live=True)
+    enabled: bool = option(True, "Zero angular rate updates: learn the gyro bias while standing.", live=True)
 
 
 @dataclass(frozen=True)
 class NhcSettings:
-    enabled: bool = option(True, "Assume that the rear axle neither slides nor leaves the road.", live=True)
+    enabled: bool = option(
+        True, "The non-holonomic constraint: the rear axle neither slides nor leaves the road.", live=True
+    )
     sigma: float = option(
         0.02, "Least sliding of the rear axle, in m/s. More is measured.", limits=(1e-3, 10), live=True
     )
