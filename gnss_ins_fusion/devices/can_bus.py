@@ -40,6 +40,7 @@ class Listener:
             ):
                 raise DeviceError("this python-can cannot only listen on slcan: pip install -U python-can")
             options = {"listen_only": True, "bitrate": settings.bitrate, "sleep_after_open": _WAIT}
+            options["timeout"] = _WAIT  # of its port, which it would otherwise poll each millisecond
         elif settings.interface == "socketcan":
             options, self.doubts = {"fd": True}, _link_doubts(settings)
         try:

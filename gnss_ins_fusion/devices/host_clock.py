@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from gnss_ins_fusion.gps_time import from_unix
 
+_UNINTERRUPTED = 5e-5  # s within which three clocks are read
 _STEP = 0.05  # s; less is taken for slewing
 _SETTLING = 2.0  # s for which stamps from before a step may still arrive
 
@@ -16,8 +17,10 @@ def steady() -> float:
 
 def system_lead(reference: Callable[[], float] = steady) -> float:
     """Unix time by the system clock, less `reference`."""
-    tries = [(reference(), time.time(), reference()) for _ in range(3)]  # the process may be interrupted
-    before, system, after = min(tries, key=lambda readings: readings[2] - readings[0])
+    for _ in range(5):
+        before, system, after = reference(), time.time(), reference()
+        if after - before < _UNINTERRUPTED:
+            break
     return system - (before + after) / 2
 
 

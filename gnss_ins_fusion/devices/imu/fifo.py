@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class SampleClock:
     def times(self, count: int, asked: float, answered: float) -> Array:
         """Of the `count` new samples that the FIFO held at some moment between the other two."""
         self.follow(self._chip_time + count * self._period, asked, answered)
-        return self.host_times(self._chip_time - self._period * np.arange(count - 1, -1, -1))
+        return self.host_times(self._chip_time - self._period * age for age in range(count - 1, -1, -1))
 
     def follow(self, chip_time: float, asked: float, answered: float) -> None:
         """The newest sample, at some moment between the other two, was that of `chip_time`."""
@@ -58,13 +59,13 @@ class SampleClock:
             self._offset.restart(self._chip_time, offset, sigma)
         self._unbroken = True
 
-    def host_times(self, chip_times: Array) -> Array:
-        """Of one or more samples that follow those of the last call."""
-        drifted = self._offset.at(self._chip_time) + self._offset.drift * (chip_times - self._chip_time)
-        least = self._last + np.arange(1, len(chip_times) + 1) * self._period / 2
-        times = np.maximum(chip_times + drifted, least)
-        self._last = times[-1]
-        return times
+    def host_times(self, chip_times: Iterable[float]) -> Array:
+        """Of the samples that follow those of the last call. They are too few for numpy to pay."""
+        times = []
+        for chip_time in chip_times:
+            self._last = max(chip_time + self._offset.at(chip_time), self._last + self._period / 2)
+            times.append(self._last)
+        return np.array(times)
 
 
 class FifoImu(Device, Chip):
@@ -76,7 +77,7 @@ class FifoImu(Device, Chip):
         self._clock, self.expected_rate = SampleClock(rate), rate
         self._identity = self.read_id(bus)
         self._overflows = self._repeats = 0
-        self._previous = np.zeros(6)
+        self._previous = [0.0] * 6
         self._restart_fifo()
         self._heard = self._slow_due = steady()
 
@@ -96,9 +97,9 @@ class FifoImu(Device, Chip):
             self._restart_fifo()
             self._heard = steady()
         elif samples is not None and len(samples.times):
-            is_same = (samples.values == self._previous).all()
+            is_same = all(row == self._previous for row in samples.values.tolist())
             self._repeats = self._repeats + len(samples.times) if is_same else 0
-            self._previous, self._heard = samples.values[-1], steady()
+            self._previous, self._heard = samples.values[-1].tolist(), steady()
             self.readings += len(samples.times)
             items.append(samples)
         # SPI has no acknowledgement, so only the id tells that what was read came from a chip.

@@ -58,13 +58,16 @@ class ImuPair:
 
     def _combined(self, first: Samples) -> Samples:
         times, values = self._second
-        after = times.searchsorted(first.times)
-        edges = np.concatenate([[-math.inf], times, [math.inf]])
-        shared = edges[after + 1] - edges[after] < _LONGEST_GAP
+        if len(times) < 2:
+            return first
+        after = times[1:-1].searchsorted(first.times) + 1
+        start, span = times[after - 1], times[after] - times[after - 1]
+        share = (first.times - start) / span
+        shared = (span < _LONGEST_GAP) & (abs(share - 0.5) <= 0.5)
         if not shared.any():
             return first
-        second = np.column_stack([np.interp(first.times[shared], times, column) for column in values.T])
-        difference = second - first.values[shared]
+        before = values[after - 1]
+        difference = (before + share[:, None] * (values[after] - before) - first.values)[shared]
         self._compared += len(difference)
         for mean, new, memory in (
             (self._bias, difference, _BIAS_MEMORY),

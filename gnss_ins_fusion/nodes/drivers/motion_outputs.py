@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import Temperature as TemperatureMessage
 
@@ -59,19 +58,15 @@ class SpeedOutputs:
 
     def __init__(self, node: Node, signed: bool) -> None:
         topic = topics.WHEEL_ODOMETRY if signed else topics.SPEED
-        self._publisher, self._signed = node.create_publisher(*topic, topics.RELIABLE), signed
-        self._odometry = Odometry(child_frame_id=names.VEHICLE_FRAME)
-        self._odometry.header.frame_id = "odom"
-        self._odometry.pose.covariance[::7] = self._odometry.twist.covariance[::7] = _UNKNOWN
+        self._publisher, self._message = node.create_publisher(*topic, topics.RELIABLE), topic.type()
+        self._message.header.frame_id = "odom" if signed else names.VEHICLE_FRAME
+        if signed:
+            self._message.child_frame_id = names.VEHICLE_FRAME
+            self._message.pose.covariance[::7] = self._message.twist.covariance[::7] = _UNKNOWN
 
     def publish(self, speeds: Sequence[Speed]) -> None:
+        stamp, twist = self._message.header.stamp, self._message.twist
         for speed in speeds:
-            time, odometry = stamp_time(speed.time), self._odometry
-            if self._signed:
-                odometry.header.stamp, odometry.twist.twist.linear.x = write.stamp(time), float(speed.speed)
-                odometry.twist.covariance[0] = (speed.sigma or 0.0) ** 2
-                self._publisher.publish(odometry)
-            else:
-                self._publisher.publish(
-                    write.speed(dataclasses.replace(speed, time=time), names.VEHICLE_FRAME)
-                )
+            stamp.sec, stamp.nanosec = split_time(stamp_time(speed.time))
+            twist.twist.linear.x, twist.covariance[0] = float(speed.speed), (speed.sigma or 0.0) ** 2
+            self._publisher.publish(self._message)
