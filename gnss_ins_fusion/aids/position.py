@@ -41,11 +41,6 @@ class Misfit(NamedTuple):
     noise: float  # m, the length of the fix's usual white error
     is_vague: bool  # the filter knows its place much less well than the fix does
 
-    @property
-    def is_telling(self) -> bool:
-        """Whether its size says more of the filter than of the fix's noise."""
-        return self.is_vague or self.distance > 3 * self.noise
-
 
 @jitable
 def model(

@@ -45,7 +45,7 @@ from gnss_ins_fusion.vectors import (
 LAG, BIAS = 0, 1
 _LEAST, _USUAL, _ = VELOCITY_SIGMAS
 # The lag in s, then the Gauss-Markov bias east, north and up, in sigmas.
-_BLOCK = (Variable(0.7, walk=1e-4), *(Variable(1.0, memory=100.0),) * 3)
+_BLOCK = (Variable(0.7, walk=1e-4), *(Variable(1.0, memory=40.0),) * 3)
 _LEAST_BIAS = 0.03, 0.03, 0.05  # m/s
 _DOPPLER = 0.1, 0.1, 0.2  # m/s; a receiver that never claims less filters its velocity, and its errors last
 _BIAS_SHARE = 3.5  # times that surplus
@@ -118,6 +118,7 @@ def _linearise(
     claim_e: Array,
     memory: Array,
     pause: float,
+    is_sure: bool,
 ) -> tuple[Array, Array, Array]:
     """Residual, Jacobian and noise. `memory` (2, 3) holds the least claim, and the innovations' excess."""
     claimed = variances(claim_e, enu_axes_at(vector_at(x, POSITION)), _LEAST, _USUAL)
@@ -130,7 +131,8 @@ def _linearise(
     for i in range(3):
         expected = HPH[i, i] + claimed[i]
         seen = min(residual[i] ** 2, 25 * (expected + max(excess[i], 0.0))) - expected
-        share = min(pause / _EXCESS_MEMORY, 0.2)
+        is_outlier = residual[i] ** 2 > 25 * (expected + max(excess[i], 0.0))
+        share = 0.0 if is_sure and is_outlier else min(pause / _EXCESS_MEMORY, 0.2)
         excess[i] = max(excess[i] + (seen - excess[i]) * share, -claimed[i])
         noise[i] = claimed[i] + max(excess[i], 0.0) * max(_EXCESS_LASTS / pause, 1.0)
     return residual, H, noise
@@ -143,11 +145,12 @@ class Velocity(Aid):
         super().__init__()
         self.memory = np.array([[math.inf] * 3, [0.0] * 3])
 
-    def update(self, state: State, fix: GnssFix) -> None:
+    def update(self, state: State, fix: GnssFix, is_sure: bool = False) -> None:
+        """A filter that `is_sure` of its velocity does not get used to outliers."""
         assert fix.velocity_e is not None
         block = state.block(self.name, _BLOCK)
         claim = NO_CLAIM if fix.velocity_covariance_e is None else fix.velocity_covariance_e
         pause = max(fix.time - self.tried_at, 0.01)
         arrays = state.x, state.P, state.motion, state.ticks
-        problem = _linearise(*arrays, block, fix.time, fix.velocity_e, claim, self.memory, pause)
+        problem = _linearise(*arrays, block, fix.time, fix.velocity_e, claim, self.memory, pause, is_sure)
         self.fuse(state, fix.time, *problem)

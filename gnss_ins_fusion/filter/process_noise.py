@@ -20,7 +20,7 @@ _MOST_GAIN = 1e4  # of the variance
 
 @jitable
 def note_correction(x: Array, motion: Array, error: Array, gains: Array) -> None:
-    """Sum a correction `error` by GNSS. The covariance has shrunk by ``gains' gains``."""
+    """Sum a correction `error` from outside the vehicle. The covariance has shrunk by ``gains' gains``."""
     up = scale(vector_at(x, POSITION), 1 / norm(vector_at(x, POSITION)))
     put(motion, TILT_SUM, add(vector_at(motion, TILT_SUM), cross(up, vector_at(error, ATTITUDE))))
     for row in range(len(gains)):

@@ -9,7 +9,7 @@ import numpy as np
 from gnss_ins_fusion.earth import STANDARD_GRAVITY, enu_axes_at, geodetic_to_ecef
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.cloneable import Cloneable
-from gnss_ins_fusion.filter.imu_record import SAMPLES, TICK, TICK_TIME, new_record, turn_record
+from gnss_ins_fusion.filter.imu_record import SAMPLES, TICK, TICK_FORCE, TICK_TIME, new_record, turn_record
 from gnss_ins_fusion.filter.kalman import settle
 from gnss_ins_fusion.rotations import angle_between, from_euler, from_rotation_vector
 from gnss_ins_fusion.settings import Settings
@@ -170,10 +170,15 @@ class State(Cloneable):
         item = self.P.item
         return item(start, start) + item(start + 1, start + 1) + item(start + 2, start + 2)
 
-    def antenna_variance(self) -> float:
-        """Of its position, which may be known far better than the IMU's."""
-        shared = self.rotation_eb * self.P[at.POSITION : at.POSITION + 3, at.ANTENNA : at.ANTENNA + 3]
-        return max(self.variance(at.POSITION) + self.variance(at.ANTENNA) + 2 * float(shared.sum()), 0.0)
+    @property
+    def level_bias(self) -> float:
+        """The size of the accelerometers' bias across gravity, which can stand in for a tilt."""
+        bias_e = self.rotation_eb @ self.x[at.ACCEL_BIAS : at.ACCEL_BIAS + 3]
+        return math.hypot(*(self.axes @ bias_e)[:2])
+
+    def mean_force(self) -> Array:
+        """Over the IMU's record. Zero if that is empty."""
+        return self.ticks[:, TICK_FORCE : TICK_FORCE + 3].mean(axis=0)
 
     def neglected_variance(self) -> float:
         """What linearising leaves out of a velocity on the vehicle's axes: a turn of the velocity's error."""
@@ -244,7 +249,7 @@ class State(Cloneable):
         self.dynamics[at.DECAY, start : start + size] = 1 / memory
 
     def unlearn(self, *starts: int) -> None:
-        """Give these parts of the core their first sigmas again."""
+        """Give these parts of the core their first sigmas again. Their values stay."""
         for start in starts:
             variables = _CORE[start]
             self.forget(start, [variable.sigma for variable in variables])

@@ -288,8 +288,10 @@ class Engine(Cloneable):
                 self._add_fix(fix)
             return
         if all(receiver.defers_to(one.headings.leader.rtk_at) for one in tracks.hypotheses):
+            receiver.could_view = True
             return
         view = receiver.view(epoch, as_vector(tracks.follower.headings.leader.state.antenna_e), settings.tc)
+        receiver.could_view = view is not None
         if view is None:
             return
         moved = None
@@ -355,9 +357,11 @@ class Engine(Cloneable):
             ruling.follower.fan_out(with_velocity=True)
         for rival in ruling.follower.rivals:
             if has_position and fix.fix_type is FixType.FIXED:
-                rival.rtk_at = fix.time
+                rival.rtk_at = rival.placed_by_rtk_at = fix.time
             if ruling.reset or not self.receiver.is_same_epoch(fix.time, rival.signals_at):
-                if has_position:
+                if has_position and rival.denies_velocity and not (ruling.reset or rival.rtk_at == fix.time):
+                    note_verdict(rival.position, fix.time, rival.compare(fix), agrees=False)
+                elif has_position:
                     rival.position.update(rival.state, fix, ruling.reset, self.tracks.continuity.scatter)
                 self._add_velocity(rival, fix)
         ruling.follower.rank()
@@ -378,7 +382,7 @@ class Engine(Cloneable):
         if self.velocity_check.contradicts:
             estimator.velocity.skip(fix.time, _CONTRARY)
         else:
-            estimator.velocity.update(estimator.state, fix)
+            estimator.velocity.update(estimator.state, fix, estimator.is_sure)
 
     def _skip(self, fix: GnssFix, reason: str) -> None:
         for estimator in self.estimators:

@@ -21,11 +21,12 @@ from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.layout import (
     ACCEL_BIAS,
     ACCEL_SCALE,
-    ATTITUDE,
     AXLE,
     GYRO_BIAS,
     GYRO_COUPLING,
     GYRO_SCALE,
+    INERTIAL_SIZE,
+    NOISE_GAIN,
     POSITION,
     VELOCITY,
 )
@@ -43,7 +44,11 @@ from gnss_ins_fusion.vectors import Array
 _RECENT = 2.0  # s
 _CONFIRMED = 30.0  # s
 _UNTROUBLED = 20.0  # s
+_AFTER_RTK = 30.0  # s
+_LONGEST_DENIAL = 30.0  # s
 _VAGUE_VELOCITY = 3.0  # m/s; beyond it a constraint on the vehicle's axes cannot be linearised
+_STRAINED, _ABSURD_BIAS = 100.0, 1.5  # gain on the noise, and m/s^2: together they mean a wrong tilt
+_SAME_VELOCITY = 0.1  # m/s
 _DRIFTED = "the velocity had drifted"
 
 
@@ -61,6 +66,7 @@ class Estimator(Cloneable):
         self.noise_reviewed_at = state.time
         self.agreed_for = 0.0  # s of driving in which GNSS and the NHC both fitted
         self.signals_at = -math.inf  # when it last fused raw signals
+        self.placed_by_rtk_at = -math.inf
         self.rtk_at = -math.inf  # when it last had a credible RTK fix from the receiver
 
     def switches(self) -> list[tuple[Aid, bool]]:
@@ -131,6 +137,17 @@ class Estimator(Cloneable):
         return self.stillness.still or time - min(self.odometer.used_at, self.nhc.used_at) < _RECENT
 
     @property
+    def is_sure(self) -> bool:
+        return self.is_confirmed and self.is_vouched_for
+
+    @property
+    def denies_velocity(self) -> bool:
+        """Whether GNSS keeps giving a velocity that the wheels did not drive, as in a pull-off."""
+        velocity, time = self.velocity, self.state.time
+        is_refused = velocity.refused_for > _RECENT and time - velocity.tried_at < _RECENT
+        return is_refused and self.is_sure and time - self.position.used_at < _LONGEST_DENIAL
+
+    @property
     def knows_velocity(self) -> bool:
         return self.state.variance(VELOCITY) < _VAGUE_VELOCITY**2
 
@@ -196,6 +213,8 @@ class Estimator(Cloneable):
 
     @property
     def is_misaligned(self) -> bool:
+        if self.state.motion.item(NOISE_GAIN) > _STRAINED and self.state.level_bias > _ABSURD_BIAS:
+            return True
         if self.is_confirmed or not self.mounting.is_usable or self._is_carried:
             return False
         return bool(self.nhc.aside)
@@ -207,9 +226,15 @@ class Estimator(Cloneable):
             aid.stop(state)
         self.mounting.reopen(state)
         state.unlearn(GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE, GYRO_COUPLING, AXLE)
-        state.doubt(ATTITUDE, 0.1)
+        state.x[ACCEL_BIAS:INERTIAL_SIZE], state.motion[NOISE_GAIN] = 0.0, 1.0
+        state.level(state.mean_force())
         state.doubt(VELOCITY, 1 + state.speed / 2)
         self.agreed_for = 0.0
+
+    def disowns(self, other: "Estimator") -> bool:
+        """Whether it is sure that the vehicle does not move as `other` has it."""
+        apart = math.dist(self.state.velocity_e, other.state.velocity_e)
+        return self.is_sure and apart > _SAME_VELOCITY + 3 * math.sqrt(self.state.variance(VELOCITY))
 
     def compare(self, fix: GnssFix, scatter: float = 1.0) -> Misfit:
         return self.position.compare(self.state, fix, scatter)
@@ -217,10 +242,13 @@ class Estimator(Cloneable):
     def add_view(self, view: View, with_phase: bool) -> None:
         if self.position.name in self.state.blocks:  # the fixes had the errors that the ranges will have
             self.position.stop(self.state)
-            self.state.doubt(POSITION, 3 * math.sqrt(self.state.antenna_variance()))
+            if self.placed_by_rtk_at < self.position.used_at:
+                self.state.doubt(POSITION, 3 * math.sqrt(self.state.variance(POSITION)))
         if self.state.unseen:
             self.state.doubt(POSITION, self.state.unseen)
             self.state.unseen = 0.0
+        # Just after RTK, dead reckoning is better than phases that a wall may have reflected.
+        with_phase &= view.station_e is not None or self.state.time - self.placed_by_rtk_at > _AFTER_RTK
         self.tight.update(self.state, view, self.settings, with_phase)
 
     def add_speed(self, reading: Speed, constrain: bool) -> None:

@@ -22,6 +22,7 @@ class Receiver(Cloneable):
     def __init__(self, sky: Sky) -> None:
         self.sky = sky  # shared by all copies: ephemerides hold whenever they arrive
         self.clear = 0.0  # see `noise.clear_cn0`
+        self.could_view = False  # the last epoch's signals are of use, or were left only for an RTK fix
         self.base: Observations | None = None
         self.fix_at = self.epoch_at = self.view_at = self.checked_at = self.rtk_at = -math.inf
 
@@ -30,6 +31,8 @@ class Receiver(Cloneable):
         self.fix_at = fix.time
         if mode == "auto" and fix.position_e is not None:
             self.rtk_at = fix.time if fix.fix_type is FixType.FIXED else -math.inf
+        if mode == "auto" and self.could_view and fix.time - self.epoch_at < _FRESH:
+            return self.has_rtk(fix.time)
         return mode == "lc" or not self.has_signals(fix.time) or (mode == "auto" and self.has_rtk(fix.time))
 
     def has_rtk(self, time: float) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter import rts
-from gnss_ins_fusion.filter.imu_record import TICK_FORCE
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.measurements import Speed
 from gnss_ins_fusion.navigation.calibration import Calibration, first_mount, take_up
@@ -37,7 +36,7 @@ def again(lost: Estimator, calibration: Calibration) -> Estimator:
     fresh.state.move_to(old.position_e)
     fresh.state.take_record(old)
     rts.inherit(fresh.state, old)
-    force_b = old.ticks[:10, TICK_FORCE : TICK_FORCE + 3].mean(axis=0)
+    force_b = old.mean_force()
     if force_b.any():
         look_at_gravity(fresh, force_b)
         fresh.state.level(force_b)

@@ -18,6 +18,7 @@ from gnss_ins_fusion.filter.imu_record import (
     mean_over,
 )
 from gnss_ins_fusion.filter.layout import ACCEL_BIAS, GYRO_BIAS, VELOCITY
+from gnss_ins_fusion.filter.robust import REJECT_ABOVE
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.filter.strapdown import corrected_rate
 from gnss_ins_fusion.vectors import ZERO, Array, Vector, add, norm, scale, subtract, vector_at
@@ -28,7 +29,7 @@ _QUIET_RATE = 0.006  # rad/s
 _CRAWL = 0.05  # m/s
 _BRAKED = 1.0  # m/s lost within the record
 _UNSURE_SPEED = 0.4  # m/s that may be error, if nothing else speaks for a stop
-_UNSURE_SPEED_AFTER_BRAKING = 1.5
+_UNSURE_SPEED_AFTER_BRAKING = 3.5
 _PULLING_AWAY = 0.06  # m/s gained
 _PULL_MEMORY = 2.0  # s
 _TURNING = 0.01  # rad/s
@@ -60,6 +61,7 @@ class Stillness(Cloneable):
         self.still = self.has_stood = False
         self.force_at_rest = ZERO
         self.ticks_at_rest = 0
+        self.quiet_since_braking = 0.0  # s
         self.gained = ZERO  # velocity that the force has lately added to that at rest
 
     @property
@@ -69,10 +71,15 @@ class Stillness(Cloneable):
     def update(self, state: State, wheels: bool | None) -> bool:
         """Judge the tick that has just ended. `wheels` says whether they turn, if that is known."""
         if wheels or (not self.still and wheels is None and state.speed > _UNSURE_SPEED_AFTER_BRAKING):
-            self.still = False
+            self.still, self.quiet_since_braking = False, 0.0
             return False
         quiet, force, rate = _recent(state.x, state.motion, state.running, state.ticks)
         steady = quiet and rate < _TURNING + 3 * math.sqrt(state.variance(GYRO_BIAS))
+        gains = state.ticks[:, TICK_SPEED_GAINED]
+        has_braked = self.quiet_since_braking or abs(gains.item(0) - gains.item(-1)) > _BRAKED
+        self.quiet_since_braking = (self.quiet_since_braking + TICK) * (
+            steady and has_braked and not self.still
+        )
         if self.still:
             self.still = steady and not self._pulls_away(state)
         elif steady and self._has_stopped(state, wheels is not None):
@@ -82,11 +89,10 @@ class Stillness(Cloneable):
 
     def _has_stopped(self, state: State, wheels_stand: bool) -> bool:
         speed, sigma = state.speed, math.sqrt(state.variance(VELOCITY))
-        gains = state.ticks[:, TICK_SPEED_GAINED]
-        braked = abs(gains[0] - gains[-1]) > _BRAKED
-        if wheels_stand or braked:
+        if wheels_stand or self.quiet_since_braking:  # the longer that lasts, the less likely is a crawl
+            sigmas = min(3 + self.quiet_since_braking / 2, REJECT_ABOVE)
             return (
-                speed < min(_CRAWL + 3 * sigma, _UNSURE_SPEED_AFTER_BRAKING)
+                speed < min(_CRAWL + sigmas * sigma, _UNSURE_SPEED_AFTER_BRAKING)
                 and sigma < 3
                 and self._level(state)
             )
@@ -96,7 +102,8 @@ class Stillness(Cloneable):
         """Whether the speed has lately been steady, as far as the filter can know."""
         gains = state.ticks[:, TICK_SPEED_GAINED]
         acceleration = abs(gains[0] - gains[_QUIET_TICKS]) / (_QUIET_TICKS * TICK)
-        return bool(acceleration < 0.1 + 2 * math.sqrt(state.variance(ACCEL_BIAS)))
+        doubt = 2 * math.sqrt(state.variance(ACCEL_BIAS)) + state.unsure_gain(1) / TICK
+        return bool(acceleration < 0.1 + doubt)
 
     def _pulls_away(self, state: State) -> bool:
         extra = subtract(tuple(state.ticks[0, TICK_FORCE : TICK_FORCE + 3].tolist()), self.force_at_rest)

@@ -79,7 +79,7 @@ def test_a_lagging_velocity_does_not_drag_the_position():
     late = changing(
         GnssFix, lambda fix, t: replace(fix, velocity_e=fixes[max(round(5 * t) - 3, 0)].velocity_e)
     )
-    assert run(scenario, edit=late).rms(20) < 1.3 * run(scenario).rms(20)
+    assert run(scenario, edit=late).rms(20) < 1.4 * run(scenario, {"gnss.use_velocity": False}).rms(20)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -13,6 +13,9 @@ CERTAIN = 10.0  # no track is better proven than this
 FIRST_TRACK = -3.0  # a receiver that has just started is often wrong
 STEP = 6.0  # against a track that began with a step which the IMU did not feel
 UNDONE = 3.0  # for a track that undoes such a step
+RTK_PACE = 3.0  # times as fast as other fixes, RTK fixes confirm the leader
+DIVERGING_PACE = 0.3  # and a track gains only this fast if it has not the shape that the wheels drove
+QUICKEST = 1.0  # per second, so that a few noisy fixes prove nothing
 CREDIBLE = 5.0  # a hypothesis that is further behind is left out of the error bound
 HOPELESS = 7.0  # and here it is dropped
 
@@ -21,7 +24,8 @@ _FALSE_DENSITY = math.log(0.2 / (4 * math.pi))  # uniform in the logarithm of di
 _LEAST_OFFSET, _LARGEST_OFFSET = 0.5, 150.0  # m
 _TAIL = 5.0  # degrees of freedom
 _STUDENT = math.lgamma(_TAIL / 2 + 1.5) - math.lgamma(_TAIL / 2) - 1.5 * math.log(_TAIL * math.pi)
-_SLIPPED, _SLIP = math.log(0.1), 1.0  # how often a filter is off by so many metres, whatever it claims
+_SLIP = 1.2  # m by which one filter in 25 is off, whatever it claims
+_SLIPPED = math.log(0.04 / (math.sqrt(math.tau) * _SLIP) ** 3)
 _ORDINARY = 3.0  # sigmas
 _STREET = 50.0  # m that a false track lasts
 _SLOWEST, _FASTEST = 1.0, 10.0  # m/s; it also ends as the satellites move, and on open roads it lasts further
@@ -29,11 +33,7 @@ _SLOWEST, _FASTEST = 1.0, 10.0  # m/s; it also ends as the satellites move, and 
 
 def likelihood(misfit: Misfit) -> float:
     """The density of a true fix, given the filter that it was compared with."""
-    return _student(misfit.sigmas) - misfit.log_volume
-
-
-def _student(sigmas: float) -> float:
-    return _STUDENT - (_TAIL + 3) / 2 * math.log1p(sigmas**2 / _TAIL)
+    return _STUDENT - misfit.log_volume - (_TAIL + 3) / 2 * math.log1p(misfit.sigmas**2 / _TAIL)
 
 
 def agreement(misfit: Misfit, fix_type: FixType, suspicion: float) -> float:
@@ -44,7 +44,7 @@ def agreement(misfit: Misfit, fix_type: FixType, suspicion: float) -> float:
     false -= math.log1p((misfit.distance / _LARGEST_OFFSET) ** 4)
     true = likelihood(misfit)
     if fix_type is FixType.FIXED:  # the filter may itself rest on wrong integers, or on floats
-        true = either(true, _SLIPPED + _student(misfit.distance / _SLIP) - 3 * math.log(_SLIP))
+        true = either(true, _SLIPPED - (misfit.distance / _SLIP) ** 2 / 2)
     return true - false - suspicion * (1 - (_ORDINARY / max(misfit.sigmas, _ORDINARY)) ** 2)
 
 
@@ -57,6 +57,11 @@ def misplaced(misfit: Misfit, fix_type: FixType, is_initial: bool) -> float:
 def driven(speed: float, duration: float) -> float:
     """What a track gains by having the shape that the vehicle drove."""
     return min(max(speed, _SLOWEST), _FASTEST) * duration / _STREET
+
+
+def rolling(speed: float, duration: float) -> float:
+    """What dead reckoning loses by moving, while GNSS and a quiet IMU say that the vehicle stands."""
+    return min(speed, _SLOWEST) ** 2 * duration
 
 
 def either(first: float, second: float) -> float:

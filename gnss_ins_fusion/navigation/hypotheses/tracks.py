@@ -22,7 +22,7 @@ from typing import NamedTuple
 from gnss_ins_fusion.aids.position import Misfit
 from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.layout import VELOCITY
-from gnss_ins_fusion.measurements import GnssFix
+from gnss_ins_fusion.measurements import FixType, GnssFix
 from gnss_ins_fusion.navigation.hypotheses import odds
 from gnss_ins_fusion.navigation.hypotheses.fixes import Continuity
 from gnss_ins_fusion.navigation.hypotheses.headings import Headings
@@ -145,13 +145,21 @@ class Tracks(Cloneable):
     def _prove(
         self, follower: Hypothesis, fix: GnssFix, misfits: dict[Hypothesis, Misfit], dt: float
     ) -> None:
-        gain = odds.driven(follower.headings.leader.state.speed, dt)
+        estimator = follower.headings.leader
+        gain = odds.driven(estimator.state.speed, dt)
         self.proof = min(self.proof + gain * (follower is self.hypotheses[0]), odds.CERTAIN)
+        if follower is self.hypotheses[0] and fix.fix_type is FixType.FIXED:
+            gain *= odds.RTK_PACE
+        elif follower is not self.hypotheses[0] and self.hypotheses[0].headings.leader.disowns(estimator):
+            gain *= odds.DIVERGING_PACE
         follower.weight, follower.probation = follower.weight + gain, max(follower.probation - dt, 0.0)
+        if estimator.stillness.still:
+            for other in self.hypotheses:
+                other.weight -= odds.rolling(other.headings.leader.state.speed, dt) * (other is not follower)
         parent = self._named(follower.parent)
-        if parent and follower.headings.is_settled and misfits[parent].is_telling:
-            # The parent's doubt may have grown to cover the track.
+        if parent and follower.headings.is_settled:  # the parent's doubt may have grown to cover the track
             start = max(self._odds_against(parent, misfits[parent], fix), follower.start)
+            start = min(start, follower.start + odds.QUICKEST * dt)
             for_it, against_parent = (
                 min(start, 0.0) - min(follower.start, 0.0),
                 max(start, 0.0) - max(follower.start, 0.0),
