@@ -15,6 +15,7 @@ from gnss_ins_fusion.vectors import Array
 _LONGEST_PAUSE = 2.5  # s without a measurement that are no break, however fast they came
 _LONGEST_REFUSAL = 8.0  # s that are remembered
 _NOTHING = np.empty(0)
+_VERDICTS = [verdict.value for verdict in Verdict]
 _USED, _SKIPPED = Verdict.USED, Verdict.SKIPPED
 
 
@@ -156,4 +157,4 @@ class Aid(Cloneable):
         self.refused_for, self.aside = 0.0, ""
 
     def status(self, enabled: bool) -> AidStatus:
-        return AidStatus(enabled, {verdict.value: count for verdict, count in self.counts.items()}, self.last)
+        return AidStatus(enabled, dict(zip(_VERDICTS, self.counts.values(), strict=True)), self.last)

@@ -7,6 +7,7 @@ the sensor must be where its clone is. So the source's frame may lie anywhere, a
 import math
 
 import numpy as np
+from transforms3d.euler import euler2mat
 
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.vehicle_pose import skew, turn_by, vehicle_pose
@@ -15,7 +16,6 @@ from gnss_ins_fusion.filter import robust
 from gnss_ins_fusion.filter.layout import VELOCITY
 from gnss_ins_fusion.filter.state import State, Variable
 from gnss_ins_fusion.measurements import VisualOdometry
-from gnss_ins_fusion.rotations import from_euler
 from gnss_ins_fusion.settings import VisualOdometrySettings
 from gnss_ins_fusion.vectors import Array
 
@@ -42,7 +42,7 @@ def sensor_pose(
     lever_v = np.add(settings.position, state.base_link_v)
     position_e, rotation_ev, twist_e, H = vehicle_pose(state, time - state.x[block + DELAY], lever_v)
     misalignment = slice(block + MISALIGNMENT, block + MISALIGNMENT + 3)
-    stated_es = rotation_ev @ from_euler(*np.radians(settings.rotation_deg))
+    stated_es = rotation_ev @ euler2mat(*np.radians(settings.rotation_deg))
     H[:, block + DELAY] = -twist_e
     H[3:, misalignment] = stated_es @ turn_by(state.x[misalignment] / 2)
     return position_e, stated_es @ turn_by(state.x[misalignment]), H

@@ -5,13 +5,14 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from transforms3d.euler import euler2mat
 
 from gnss_ins_fusion.earth import STANDARD_GRAVITY, enu_axes_at, geodetic_to_ecef
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.imu_record import SAMPLES, TICK, TICK_FORCE, TICK_TIME, new_record, turn_record
 from gnss_ins_fusion.filter.kalman import settle
-from gnss_ins_fusion.rotations import angle_between, from_euler, from_rotation_vector
+from gnss_ins_fusion.rotations import angle_between, from_rotation_vector
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array, Matrix, Vector, as_matrix, as_vector
 
@@ -54,7 +55,7 @@ _CORE = {
 def _stated_mount(rotation_deg: Vector | None, rotation_vb: Array) -> Array:
     """The mounting that the user gave or, if the IMU is nearly square to the vehicle, meant. Else empty."""
     if rotation_deg is not None:
-        return np.ravel(from_euler(*np.radians(rotation_deg)))
+        return euler2mat(*np.radians(rotation_deg)).ravel()
     square = np.round(rotation_vb)
     is_square = np.abs(square).sum() == 3 and angle_between(square, rotation_vb) < _NEARLY
     return square.ravel() if is_square else np.empty(0)

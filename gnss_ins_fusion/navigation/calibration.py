@@ -4,14 +4,15 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from transforms3d.euler import euler2mat, mat2euler
 
 from gnss_ins_fusion.aids import baro, odometer, visual_odometry, yaw_rate
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.navigation.hypotheses.mounting import CLOSE
-from gnss_ins_fusion.rotations import angle_between, from_euler, to_euler
+from gnss_ins_fusion.rotations import angle_between
 from gnss_ins_fusion.settings import Settings
-from gnss_ins_fusion.vectors import Array, as_matrix
+from gnss_ins_fusion.vectors import Array
 
 Calibration = Mapping[str, tuple[float, float]]  # value and sigma by name
 
@@ -45,14 +46,14 @@ def learned(state: State, with_mount: bool = True) -> dict[str, tuple[float, flo
         if block in state.blocks:
             places[name] = state.blocks[block].start + offset
     values, sigmas = state.x.tolist(), np.sqrt(state.P.diagonal()).tolist()
-    angles = zip(to_euler(as_matrix(state.rotation_vb)), (_ROLL_SIGMA, *sigmas[at.MOUNT :][:2]), strict=True)
+    angles = zip(mat2euler(state.rotation_vb), (_ROLL_SIGMA, *sigmas[at.MOUNT :][:2]), strict=True)
     mount = dict(zip(_MOUNT, angles, strict=True)) if with_mount else {}
     return mount | {name: (values[i], sigmas[i]) for name, i in places.items()}
 
 
 def first_mount(settings: Settings, calibration: Calibration) -> Array:
     """``rotation_vb`` to start with: the saved one, unless the settings say something else."""
-    stated = np.array(from_euler(*np.radians(settings.imu.rotation_deg or (0.0, 0.0, 0.0))))
+    stated = euler2mat(*np.radians(settings.imu.rotation_deg or (0.0, 0.0, 0.0)))
     saved = _saved_mount(calibration)
     if saved is None or (settings.imu.rotation_deg is not None and angle_between(saved, stated) > CLOSE):
         return stated
@@ -77,4 +78,4 @@ def take_up(state: State, calibration: Calibration) -> None:
 def _saved_mount(calibration: Calibration) -> Array | None:
     if not all(name in calibration and math.isfinite(calibration[name][0]) for name in _MOUNT):
         return None
-    return np.array(from_euler(*(calibration[name][0] for name in _MOUNT)))
+    return euler2mat(*(calibration[name][0] for name in _MOUNT))

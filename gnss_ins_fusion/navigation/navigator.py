@@ -48,11 +48,11 @@ class Navigator:
 
     def add_imu_block(self, times: ArrayLike, specific_forces: ArrayLike, angular_rates: ArrayLike) -> None:
         """Add samples of shapes (N,), (N, 3) and (N, 3): the same as one by one, but faster."""
-        stamps = np.asarray(times)
-        if stamps.ndim != 1 or not np.shape(specific_forces) == np.shape(angular_rates) == (len(stamps), 3):
+        stamps, forces, rates = np.asarray(times), np.asarray(specific_forces), np.asarray(angular_rates)
+        if stamps.ndim != 1 or not forces.shape == rates.shape == (len(stamps), 3):
             raise InputError("an IMU block needs times, forces and rates of shapes (N,), (N, 3) and (N, 3)")
         rows = np.empty((len(stamps), 7))
-        rows[:, 0], rows[:, 1:4], rows[:, 4:] = stamps, specific_forces, angular_rates
+        rows[:, 0], rows[:, 1:4], rows[:, 4:] = stamps, forces, rates
         self._add_rows(rows)
 
     def _add_rows(self, rows: Array) -> None:

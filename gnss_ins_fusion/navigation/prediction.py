@@ -34,6 +34,7 @@ from gnss_ins_fusion.vectors import (
     Array,
     Vector,
     add,
+    dot,
     matrix_at,
     norm,
     scale,
@@ -128,7 +129,8 @@ def run_samples(
         accelerometers = transpose(matrix_at(motion, ROTATION_EB))
         turning = (_TURN_NOISE * norm(vector_at(motion, RATE_B))) ** 2
         for i in range(3):
-            gyro_noise = (gain * running[NOISE + 3 + i] + turning) * dt + (_UNSEEN_TILT * missed) ** 2
+            own_gain = gain + (math.sqrt(gain) - gain) * dot(gyros[i], up) ** 2  # it was judged by the tilt
+            gyro_noise = (own_gain * running[NOISE + 3 + i] + turning) * dt + (_UNSEEN_TILT * missed) ** 2
             add_noise(Q, ATTITUDE, gyros[i], gyro_noise)
             add_noise(Q, VELOCITY, accelerometers[i], running[NOISE + i] * dt + (_JOLT * missed) ** 2)
 

@@ -7,6 +7,7 @@ from gnss_ins_fusion.gnss.integers import fix_integers
 from gnss_ins_fusion.gnss.warm_up import made_up_epoch
 from gnss_ins_fusion.measurements import GnssFix, Heading, Pressure, Speed
 from gnss_ins_fusion.navigation.navigator import Navigator
+from gnss_ins_fusion.navigation.output import results
 from gnss_ins_fusion.settings import Settings
 
 _START = 1e9
@@ -36,4 +37,5 @@ def warm_up() -> None:
     navigator.add(GnssFix(time + 0.05, place))
     navigator.solution()
     navigator.odometry()
+    results.cover(np.ones(results.POSE_SIZE), np.ones(results.POSE_SIZE), -1.0)
     fix_integers(np.zeros(2), 1e-4 * np.eye(2))

@@ -49,7 +49,8 @@ class Wheels(Cloneable):
         elif not self.stuck and (repeated := reading.time - self.changed_at) > _LAG:
             first, last = round(_LAG / TICK / 2), min(round(repeated / TICK), TICKS_KEPT - 1)
             gained = state.ticks.item(first, TICK_SPEED_GAINED) - state.ticks.item(last, TICK_SPEED_GAINED)
-            self.stuck = refused_for > _LAG or abs(gained) > _UNMISSABLE + state.unsure_gain(last - first)
+            excess = abs(gained) - _UNMISSABLE
+            self.stuck = refused_for > _LAG or (excess > 0 and excess > state.unsure_gain(last - first))
         self.reading = reading
         self.has_reversed |= reading.speed < 0
         if not reading.speed:

@@ -140,7 +140,9 @@ def pose(state: State, time: float, point: str, heading_spread: float) -> tuple[
 
 
 @jitable
-def _protection_level(east: float, both: float, north: float) -> float:
+def _level_of(values: Array) -> float:
+    """The protection level that the covariance in POSE `values` gives."""
+    east, both, north = values[POSE_COVARIANCE], values[POSE_COVARIANCE + 1], values[POSE_COVARIANCE + 7]
     worst = (east + north) / 2 + math.hypot((east - north) / 2, both)
     return _PROTECTION_FACTOR * math.sqrt(worst) + _UNSEEN_BIAS
 
@@ -149,25 +151,22 @@ def _protection_level(east: float, both: float, north: float) -> float:
 def _describe(values: Array) -> tuple[float, float, float, float, float, float, float]:
     latitude, longitude, height = ecef_to_geodetic(vector_at(values, POSE_POSITION))
     roll, pitch, yaw = to_euler(matrix_at(values, POSE_ROTATION))
-    level = _protection_level(
-        values[POSE_COVARIANCE], values[POSE_COVARIANCE + 1], values[POSE_COVARIANCE + 7]
-    )
-    return latitude, longitude, height, roll, pitch, yaw_to_heading(yaw), level
+    return latitude, longitude, height, roll, pitch, yaw_to_heading(yaw), _level_of(values)
 
 
+@kernel
 def cover(values: Array, other: Array, odds: float) -> None:
     """Widen the errors of POSE `values` for another hypothesis, which has these log-odds against them."""
-    place = values[:POSE_VELOCITY]
-    apart = enu_axes_at(place.tolist()) @ (other[:POSE_VELOCITY] - place)
+    place = vector_at(values, POSE_POSITION)
+    apart = rotate(enu_axes_at(place), subtract(vector_at(other, POSE_POSITION), place))
     share = 1 / (1 + math.exp(-max(odds, -_RISK)))
-    ours, theirs = (one[POSE_COVARIANCE:POSE_REACH].reshape(6, 6)[:3, :3] for one in (values, other))
-    own_level = _protection_level(*theirs.ravel()[[0, 1, 4]].tolist())
     own_share = math.sqrt(min(max(1 + odds / _RISK, 0.3), 1.0))  # an unlikely one needs less of its margin
-    level = max(
-        values[POSE_REACH], _protection_level(*ours.ravel()[[0, 1, 4]].tolist()) * (not values[POSE_REACH])
-    )
-    values[POSE_REACH] = max(level, math.hypot(*apart[:2]) + own_share * own_level)
-    ours += share * (theirs - ours) + max(share, _COVERED**-2) * np.outer(apart, apart)
+    level = values[POSE_REACH] if values[POSE_REACH] else _level_of(values)
+    values[POSE_REACH] = max(level, math.hypot(apart[0], apart[1]) + own_share * _level_of(other))
+    for i in range(3):
+        for j in range(3):
+            at = POSE_COVARIANCE + 6 * i + j
+            values[at] += share * (other[at] - values[at]) + max(share, _COVERED**-2) * apart[i] * apart[j]
 
 
 def solution(time: float, values: Array) -> Solution:

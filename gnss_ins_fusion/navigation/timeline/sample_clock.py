@@ -77,7 +77,10 @@ def recover(clock: Array, rows: Array) -> int:
     """
     count = 0
     for row in range(len(rows)):
-        if math.isfinite(rows[row].sum()):
+        total = 0.0
+        for i in range(7):  # to load a kernel that calls sum() imports SciPy
+            total += rows[row, i]
+        if math.isfinite(total):
             rows[row, 0] = _steadied(clock, rows[row, 0])
             if _is_filled(clock, rows[row, 1:]):
                 continue
