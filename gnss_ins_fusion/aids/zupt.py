@@ -11,7 +11,8 @@ from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.vectors import ZERO, Array, put, scale
 
 _ROCKING = 0.02  # m/s: the body still moves on its springs
-_CREEPING, _CREEP_LASTS = 0.3, 1.0  # m/s and s: what seems to be a stop may be a moment's crawl
+# What seems to be a stop may be a moment's crawl: of so many m/s, which fade within so many seconds.
+_CRAWL_WITH_WHEELS, _CRAWL = (0.3, 1.0), (2.0, 1.5)
 
 
 @kernel
@@ -27,6 +28,7 @@ class Zupt(Aid):
     name = "zupt"
     in_body = True
 
-    def update(self, state: State, at_rest_for: float) -> None:
-        sigma = _ROCKING + _CREEPING * math.exp(-at_rest_for / _CREEP_LASTS)
+    def update(self, state: State, at_rest_for: float, wheels_stand: bool) -> None:
+        speed, lasts = _CRAWL_WITH_WHEELS if wheels_stand else _CRAWL
+        sigma = _ROCKING + speed * math.exp(-at_rest_for / lasts)
         self.fuse(state, state.time, *model(state.x, state.motion), np.full(3, sigma**2))

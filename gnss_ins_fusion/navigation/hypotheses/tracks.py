@@ -46,7 +46,8 @@ class Hypothesis(Cloneable):
 
     def __init__(self, headings: Headings, name: int = 0, parent: int = -1, start: float = 0.0) -> None:
         self.headings = headings
-        self.name, self.parent = name, parent  # `parent` names the hypothesis that this one came from
+        self.name = name  # names rise in the order in which hypotheses last took up a track
+        self.parent = parent  # the name of the one that it came from
         self.start = start  # the odds against the parent that do not come from driving
         self.weight = 0.0  # log-probability, up to a constant
         self.suspicion = 0.0  # against the tracks that have contradicted it
@@ -191,6 +192,9 @@ class Tracks(Cloneable):
         step = misfit.offset if is_suspect and misfit.distance > _SMALL else ZERO
         if misfit.sigmas < _CONFLICT and not _is_vague(parent, misfit):
             self._favour(parent, chances)
+            if parent.name < max(one.name for one in self.hypotheses):
+                self.names += 1
+                parent.name, parent.parent = self.names, -1
             self.following, self.breaks = parent.name, self.breaks * (parent is not self.hypotheses[0])
             self.continuity.move(misfit.offset)
             parent.step = step
