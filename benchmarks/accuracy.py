@@ -1,4 +1,4 @@
-"""Print the tables of docs/accuracy.md. DRIVES is a folder that holds tokyo, colorado and hongkong."""
+"""Print the tables of docs/accuracy.md. DRIVES is a folder that holds the drives of its first table."""
 
 import itertools
 import math
@@ -26,14 +26,13 @@ from gnss_ins_fusion.simulation.drive import simulate
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, cruise, stand, turn
 from gnss_ins_fusion.simulation.scenario import FixModel, Scenario
 
-WARM_UP = 60.0  # s that are not scored
-
 
 class Case(NamedTuple):
     drive: str
     mode: str
-    source: str  # "fixes", "rover", or "base" for both receivers
+    source: str  # "fixes", "positions" for these alone at 1 Hz, "rover", "base" for both receivers, or "all"
     outages: tuple[float, float, float] | None = None  # the first's start, their length and their period
+    warm_up: float = 60.0  # s that are not scored
 
 
 CASES = {
@@ -44,7 +43,23 @@ CASES = {
     "tokyo-tc": Case("tokyo", "tc", "rover"),
     "tokyo-tc-base": Case("tokyo", "tc", "base"),
     "hongkong-tc": Case("hongkong", "tc", "rover"),
+    "tokyo-auto": Case("tokyo", "auto", "all"),
+    "comma-lc": Case("comma", "lc", "fixes", None, 10),
+    "comma-outage": Case("comma", "lc", "fixes", (30, 29, 99)),
+    "comma-phone-lc": Case("comma-phone", "lc", "fixes", None, 10),
+    "comma-phone-outage": Case("comma-phone", "lc", "fixes", (30, 29, 99)),
+    "beijing-0303-lc": Case("beijing-0303", "lc", "fixes"),
+    "beijing-0327-lc": Case("beijing-0327", "lc", "fixes"),
+    "beijing-0327-positions": Case("beijing-0327", "lc", "positions"),
+    "beijing-0303-outage": Case("beijing-0303", "lc", "fixes", (120, 30, 75)),
+    "beijing-0320-outage": Case("beijing-0320", "lc", "fixes", (120, 30, 75)),
+    "beijing-0327-outage": Case("beijing-0327", "lc", "fixes", (120, 30, 75)),
+    "beijing-0922-outage": Case("beijing-0922", "lc", "fixes", (80, 30, 60)),
+    "sweden-outage": Case("sweden", "lc", "fixes", (90, 30, 60)),
+    "dresden-outage": Case("dresden", "lc", "fixes", (70, 30, 55)),
+    "rover-outage": Case("rover", "lc", "fixes", (120, 30, 75)),
 }
+_KEPT = {"positions": {"fixes"}, "base": {"rover", "base"}, "all": {"fixes", "rover", "base"}}
 ABLATIONS = [
     {},
     *({f"{aid}.enabled": False} for aid in ("odometer", "nhc", "zupt", "zaru", "baro")),
@@ -82,11 +97,15 @@ def track_of(events: list[Event], values: dict[str, Any]) -> Track:
 
 def score(drives: Path, case: Case, values: dict[str, Any], spoil: Any = list) -> Metrics:
     events, truth = recording(drives / case.drive)
-    wanted = {"", case.source, *["rover"] * (case.source == "base")}
+    wanted = {"", *_KEPT.get(case.source, {case.source})}
     events = [event for event in events if _source(event) in wanted]
     blocks = [event for event in events if isinstance(event, ImuBlock)]
     start, end, outages = blocks[0].times[0], blocks[-1].times[-1], []
-    if case.source != "fixes":
+    if case.source == "positions":
+        last = {int(event.time): event for event in events if isinstance(event, GnssFix)}
+        events = [e for e in events if not isinstance(e, GnssFix) or last[int(e.time)] is e]
+        values = values | {"gnss.use_velocity": False}
+    if case.source in ("rover", "base"):
         end = min(end, max(e.time for e in events if isinstance(e, Observations) and _source(e) == "rover"))
         events = list(itertools.takewhile(lambda e: getattr(e, "time", 0) < end + 1, events))
     if case.outages:
@@ -94,7 +113,7 @@ def score(drives: Path, case: Case, values: dict[str, Any], spoil: Any = list) -
         outages = [(time, time + length) for time in np.arange(start + first, end - length, period)]
         events = [e for e in events if not (_source(e) and any(a <= e.time < b for a, b in outages))]
     track = track_of(spoil(events), {"mode": case.mode} | values)
-    return compare(track, truth, spans=outages or [(start + WARM_UP, end - 0.25)], outages=outages)
+    return compare(track, truth, spans=outages or [(start + case.warm_up, end - 0.25)], outages=outages)
 
 
 def _row(*cells: Any) -> None:
@@ -122,7 +141,7 @@ def cases(drives: Path) -> None:
 
 
 def ablation(drives: Path) -> None:
-    names = [name for name in CASES if not name.endswith("-lc")]
+    names = ["tokyo-outage", "colorado-outage", "tokyo-tc", "tokyo-tc-base", "hongkong-tc"]
     _head("Change", *names)
     for values in ABLATIONS:
         title = "".join(f"`{key}={str(value).lower()}`" for key, value in values.items()) or "none"

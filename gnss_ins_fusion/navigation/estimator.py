@@ -48,6 +48,7 @@ _AFTER_RTK = 30.0  # s
 _LONGEST_DENIAL = 30.0  # s
 _VAGUE_VELOCITY = 3.0  # m/s; beyond it a constraint on the vehicle's axes cannot be linearised
 _STRAINED, _ABSURD_BIAS = 100.0, 1.5  # gain on the noise, and m/s^2: together they mean a wrong tilt
+_JOLT = 0.05  # m/s that shaking adds at a start, before it has been measured
 _SAME_VELOCITY = 0.1  # m/s
 _DRIFTED = "the velocity had drifted"
 
@@ -177,6 +178,8 @@ class Estimator(Cloneable):
         """Apply what is known of a vehicle's motion without measuring it."""
         settings, state = self.settings, self.state
         wheels_turn = None if self.odometer.aside else self.wheels.turn(state.time)
+        if self.stillness.still and wheels_turn:
+            state.doubt(VELOCITY, _JOLT)
         still = state.has_sample and self.stillness.update(state, wheels_turn)
         if state.time - self.noise_reviewed_at > process_noise.WINDOW:
             self.noise_reviewed_at = state.time
