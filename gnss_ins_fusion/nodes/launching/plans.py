@@ -26,7 +26,7 @@ _REPLAY_OPTIONS = {key: option for key, option, _ in walk(ReplaySettings())}
 _NUMBERS = ("rate", "start", "duration")
 FUSION_ARGUMENTS = {
     "config": Argument("", "Settings as YAML, or a ROS parameter file."),
-    "mode": Argument("", "lc or tc, over the mode in config."),
+    "mode": Argument("", "lc, tc or auto, over the mode in config."),
     "namespace": Argument("", "The namespace of the nodes and their topics."),
 }
 REPLAY_ARGUMENTS = {
