@@ -4,7 +4,7 @@ import numpy as np
 
 from gnss_ins_fusion._jit import kernel
 from gnss_ins_fusion.aids.aid import Aid
-from gnss_ins_fusion.filter.imu_record import PERIOD, SHAKING, STEP, TICK, TICK_RATE
+from gnss_ins_fusion.filter.imu_record import SHAKING, TICK, TICK_RATE, lasting_rounding
 from gnss_ins_fusion.filter.layout import ATTITUDE, GYRO_BIAS, ROTATION_EB
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.filter.strapdown import EARTH_RATE_E, corrected_rate
@@ -30,8 +30,8 @@ def model(x: Array, motion: Array, running: Array, ticks: Array) -> tuple[Array,
 def _allow_for_rounding(P: Array, running: Array, noise: Array) -> None:
     """A gyro whose steps are larger than its noise reads the same at rest for any bias within a step."""
     for i in range(3):
-        rounding = running[STEP + 3 + i] ** 2 / 12
-        if running[SHAKING + 3 + i] < 2 * rounding * running[PERIOD]:
+        rounding = lasting_rounding(running, i)
+        if rounding > 0:
             noise[i] += rounding if P[GYRO_BIAS + i, GYRO_BIAS + i] > rounding else _SAYS_NOTHING**2
 
 

@@ -12,7 +12,7 @@ from gnss_ins_fusion.vectors import ZERO, Array, put, scale
 
 _ROCKING = 0.02  # m/s: the body still moves on its springs
 # What seems to be a stop may be a moment's crawl: of so many m/s, which fade within so many seconds.
-_CRAWL_WITH_WHEELS, _CRAWL = (0.3, 1.0), (2.0, 1.5)
+_CREEP, _CRAWL = (0.3, 1.0), (2.0, 1.5)
 
 
 @kernel
@@ -28,7 +28,7 @@ class Zupt(Aid):
     name = "zupt"
     in_body = True
 
-    def update(self, state: State, at_rest_for: float, wheels_stand: bool) -> None:
-        speed, lasts = _CRAWL_WITH_WHEELS if wheels_stand else _CRAWL
+    def update(self, state: State, at_rest_for: float, may_crawl: bool) -> None:
+        speed, lasts = _CRAWL if may_crawl else _CREEP
         sigma = _ROCKING + speed * math.exp(-at_rest_for / lasts)
         self.fuse(state, state.time, *model(state.x, state.motion), np.full(3, sigma**2))

@@ -109,6 +109,16 @@ def close_tick(running: Array, ticks: Array, time: float) -> None:
 
 
 @jitable
+def lasting_rounding(running: Array, axis: int) -> float:
+    """The variance of a gyro's rounding, if its steps so exceed its noise that this error lasts."""
+    step = running[STEP + 3 + axis]
+    if step == 0:  # it has never changed
+        step = max(vector_at(running, STEP + 3))
+    rounding = step**2 / 12
+    return rounding if running[SHAKING + 3 + axis] < 2 * rounding * running[PERIOD] else 0.0
+
+
+@jitable
 def _whiteness(running: Array, first: int) -> float:
     """Near one if three axes all shake as much slowly as fast: that is white noise, and all of it adds up."""
     white = 1.0

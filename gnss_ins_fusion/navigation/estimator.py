@@ -188,7 +188,7 @@ class Estimator(Cloneable):
         if still and settings.zaru.enabled:
             self.zaru.update(state, yields(self.zaru, "the gyro bias has changed"))
         if still and settings.zupt.enabled:
-            self.zupt.update(state, self.stillness.duration, wheels_turn is not None)
+            self.zupt.update(state, self.stillness.duration, wheels_turn is None and self.stillness.may_crawl)
         elif constrain and settings.nhc.enabled and self.mounting.is_usable and self.nhc.is_due(state.time):
             self.nhc.update(state, yields(self.nhc, _DRIFTED, self.gnss_agrees))
             if self.nhc.refused_for or self.nhc.aside:

@@ -11,6 +11,7 @@ from gnss_ins_fusion.filter.imu_record import (
     SLOPE,
     TICK,
     close_tick,
+    lasting_rounding,
     note_gain,
     note_sample,
 )
@@ -46,6 +47,7 @@ from gnss_ins_fusion.vectors import (
 LONGEST_PERIOD = 0.25  # s between samples; beyond it the IMU counts as silent
 
 _TURN_NOISE = 0.001  # of the rate of turn, per root hertz, for the scale errors that have no state
+_ROUNDING_LASTS = 1.0  # s
 _JOLT = 0.3  # m/s^2 that a lost sample may have differed by
 _SHAKEN = 1e-3  # rad/s per root hertz; so noisy a gyro never reads the same twice
 # What a car may do while nothing measures it, per root hertz.
@@ -131,6 +133,8 @@ def run_samples(
         for i in range(3):
             own_gain = gain + (math.sqrt(gain) - gain) * dot(gyros[i], up) ** 2  # it was judged by the tilt
             gyro_noise = (own_gain * running[NOISE + 3 + i] + turning) * dt + (_UNSEEN_TILT * missed) ** 2
+            if not moving:
+                gyro_noise += lasting_rounding(running, i) * _ROUNDING_LASTS * dt
             add_noise(Q, ATTITUDE, gyros[i], gyro_noise)
             add_noise(Q, VELOCITY, accelerometers[i], running[NOISE + i] * dt + (_JOLT * missed) ** 2)
 

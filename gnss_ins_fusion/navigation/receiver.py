@@ -60,7 +60,8 @@ class Receiver(Cloneable):
     def coupling(self, mode: str) -> tuple[str, str]:
         """The coupling in use, and what is missing for the one that `mode` asks for."""
         if mode == "auto":
-            return "tc" if self.fix_at - self.view_at < _FRESH and not self.has_rtk(self.fix_at) else "lc", ""
+            now = max(self.fix_at, self.epoch_at)
+            return "tc" if self.has_signals(now) and not self.has_rtk(now) else "lc", ""
         if mode == "lc" or self.fix_at - self.view_at < _FRESH or self.fix_at == -math.inf:
             return mode, ""
         missing = "ephemerides" if self.fix_at - self.epoch_at < _FRESH else "raw observations"

@@ -30,6 +30,7 @@ _CRAWL = 0.05  # m/s
 _BRAKED = 1.0  # m/s lost within the record
 _UNSURE_SPEED = 0.4  # m/s that may be error, if nothing else speaks for a stop
 _UNSURE_SPEED_AFTER_BRAKING = 3.5
+_PARKED = 8.0  # s
 _PULLING_AWAY = 0.06  # m/s gained
 _PULL_MEMORY = 2.0  # s
 _TURNING = 0.01  # rad/s
@@ -61,6 +62,7 @@ class Stillness(Cloneable):
         self.still = self.has_stood = False
         self.force_at_rest = ZERO
         self.ticks_at_rest = 0
+        self.may_crawl = False  # it has driven since its last long stop
         self.quiet_since_braking = 0.0  # s
         self.gained = ZERO  # velocity that the force has lately added to that at rest
 
@@ -70,6 +72,9 @@ class Stillness(Cloneable):
 
     def update(self, state: State, wheels: bool | None) -> bool:
         """Judge the tick that has just ended. `wheels` says whether they turn, if that is known."""
+        self.may_crawl = state.speed > _BRAKED or (
+            self.may_crawl and not (self.still and self.duration > _PARKED)
+        )
         if wheels or (not self.still and wheels is None and state.speed > _UNSURE_SPEED_AFTER_BRAKING):
             self.still, self.quiet_since_braking = False, 0.0
             return False

@@ -131,12 +131,15 @@ def test_tight_coupling_is_not_drawn_off_at_the_exit_of_a_tunnel():
 
 
 def test_auto_is_nearly_as_good_as_the_better_coupling_where_rtk_comes_and_goes():
-    spells = [OtherFixes(start, start + 18, FixType.SINGLE) for start in (35, 65, 95)]
+    spells = [OtherFixes(start, start + 18, None) for start in (35, 65, 95)]
     raw = replace(RAW, canyon_spells=[Canyon(30, 130)])
     scenario = replace(TOWN, fixes=FixModel(1.0, other_spells=spells), raw=raw)
-    loose, tight = (run(scenario, {"mode": mode}) for mode in ("lc", "tc"))
-    auto = run(scenario, {"mode": "auto"}, watch=Navigator.status)
-    assert auto.rms(30) < 1.2 * min(loose.rms(30), tight.rms(30)) and is_bounded(auto)
+    runs = {
+        mode: [run(scenario, {"mode": mode}, seed=seed, watch=Navigator.status) for seed in range(3)]
+        for mode in ("lc", "tc", "auto")
+    }
+    errors, auto = {mode: np.mean([one.rms(30) for one in runs[mode]]) for mode in runs}, runs["auto"][0]
+    assert errors["auto"] < 1.2 * min(errors["lc"], errors["tc"]) and all(map(is_bounded, runs["auto"]))
     assert [auto.status_at(time).mode for time in (30, 45, 60)] == ["lc", "tc", "lc"]
     used = [auto.status.aids[name].counts["used"] for name in ("position", "pseudorange")]
     assert min(used) > 40 and sum(used) <= 131  # of that many epochs

@@ -32,6 +32,7 @@ _COMPASS_DOUBT, _GIVEN_DOUBT = 4.0, 8.0  # most that a compass, and an initial p
 _SETTLED = math.radians(10)
 _LOST = math.radians(40)
 _NO_IDEA = math.radians(70)
+_LONG_STOP = 20.0  # s
 _CRAWL = 0.1  # m/s
 
 
@@ -95,7 +96,7 @@ class Headings(Cloneable):
             is_parked = self.guess_sigma == GIVEN_SIGMA and leader.state.speed < _CRAWL
             if not (leader.stillness.still or is_parked):
                 self.fan_out()
-        elif leader.stillness.still and (self.pointed or self._scatter() > _NO_IDEA**2):
+        elif leader.stillness.still and (self.pointed or self._has_learned_nothing()):
             self.rivals = [leader]  # parked, the rivals would all fare the same
             if self.pointed:
                 self.pointed = False
@@ -185,6 +186,11 @@ class Headings(Cloneable):
             if leader.mounting.is_clear:
                 for rival, direction_e in zip(self.rivals, directions, strict=True):
                     rival.prior += rival.mounting.adopt(rival.state, direction_e)
+
+    def _has_learned_nothing(self) -> bool:
+        leader = self.leader
+        is_left = leader.stillness.duration > _LONG_STOP and not leader.mounting.is_known
+        return is_left or self._scatter() > _NO_IDEA**2
 
     def _weed_out(self) -> None:
         leader = self.leader

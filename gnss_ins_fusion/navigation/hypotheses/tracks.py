@@ -192,7 +192,8 @@ class Tracks(Cloneable):
         step = misfit.offset if is_suspect and misfit.distance > _SMALL else ZERO
         if misfit.sigmas < _CONFLICT and not _is_vague(parent, misfit):
             self._favour(parent, chances)
-            if parent.name < max(one.name for one in self.hypotheses):
+            if parent is not self.hypotheses[0] or fix.fix_type is FixType.FIXED:
+                # It counts as the newest, so that the others can win back what they have just lost.
                 self.names += 1
                 parent.name, parent.parent = self.names, -1
             self.following, self.breaks = parent.name, self.breaks * (parent is not self.hypotheses[0])
@@ -260,7 +261,8 @@ class Tracks(Cloneable):
             key=lambda one: (one.probation > 0, -one.weight - _LEAD_TO_TAKE_OVER * (one is leader)),
         )
         least = ranked[0].weight - odds.HOPELESS
-        others = [one for one in ranked if one is not follower and one.weight > least][: MOST - 1]
+        room = MOST - 1 if follower.headings.aligned else 1  # rivals multiply the work
+        others = [one for one in ranked if one is not follower and one.weight > least][:room]
         self.hypotheses = [one for one in ranked if one is follower or one in others]
 
     def _named(self, name: int) -> Hypothesis | None:
