@@ -16,6 +16,7 @@ UNDONE = 3.0  # for a track that undoes such a step
 RTK_PACE = 3.0  # times as fast as other fixes, RTK fixes confirm the leader
 DIVERGING_PACE = 0.3  # and a track gains only this fast if it has not the shape that the wheels drove
 QUICKEST = 1.0  # per second, so that a few noisy fixes prove nothing
+BLUNT = -4.0  # at most, for a track whose fixes are vaguer than dead reckoning
 CREDIBLE = 5.0  # a hypothesis that is further behind is left out of the error bound
 HOPELESS = 7.0  # and here it is dropped
 

@@ -159,7 +159,7 @@ class Tracks(Cloneable):
                 other.weight -= odds.rolling(other.headings.leader.state.speed, dt) * (other is not follower)
         parent = self._named(follower.parent)
         if parent and follower.headings.is_settled:  # the parent's doubt may have grown to cover the track
-            start = max(self._odds_against(parent, misfits[parent], fix), follower.start)
+            start = max(self._odds_of_moving(parent, misfits[parent], fix), follower.start)
             start = min(start, follower.start + odds.QUICKEST * dt)
             for_it, against_parent = (
                 min(start, 0.0) - min(follower.start, 0.0),
@@ -208,6 +208,7 @@ class Tracks(Cloneable):
         if misfit.sigmas < _CONFLICT:
             ruling = Ruling(parent.headings.copy())
         elif not is_lost or fix.time - self.settled_at < _FRESH_PROBATION:
+            start = self._odds_of_moving(parent, misfit, fix)
             ruling = Ruling(parent.headings.copy(), "the fixes are on another track")
             for rival in ruling.follower.rivals * (not unbroken):  # it would have drifted there
                 rival.state.doubt(VELOCITY, min(2 * misfit.distance / (fix.time - rival.placed_at), 30.0))
@@ -253,6 +254,14 @@ class Tracks(Cloneable):
         if leader.rests_on_pose:
             false = odds.misplaced(misfit, fix.fix_type, leader.pose.said is not None) - hypothesis.suspicion
         return odds.either(false, odds.agreement(misfit, fix.fix_type, hypothesis.suspicion))
+
+    def _odds_of_moving(self, hypothesis: Hypothesis, misfit: Misfit, fix: GnssFix) -> float:
+        """That the vehicle is where `fix` says. A fix that fits only by its own noise does not show that."""
+        chance = self._odds_against(hypothesis, misfit, fix)
+        is_sharper = misfit.is_vague or fix.fix_type is FixType.FIXED
+        if is_sharper or _undoes(hypothesis, misfit) or hypothesis.headings.leader.rests_on_pose:
+            return chance
+        return min(chance, odds.either(-self.proof, odds.BLUNT))
 
     def _rank(self) -> None:
         leader, follower = self.hypotheses[0], self.follower
