@@ -45,7 +45,7 @@ from gnss_ins_fusion.vectors import (
 LAG, BIAS = 0, 1
 _LEAST, _USUAL, _ = VELOCITY_SIGMAS
 # The lag in s, then the Gauss-Markov bias east, north and up, in sigmas.
-_BLOCK = (Variable(0.7, walk=1e-4), *(Variable(1.0, memory=20.0),) * 3)
+_BLOCK = (Variable(0.7, walk=1e-4), *(Variable(1.0, memory=40.0),) * 3)
 _LEAST_BIAS = 0.03, 0.03, 0.05  # m/s
 _DOPPLER = 0.1, 0.1, 0.2  # m/s; a receiver that never claims less filters its velocity, and its errors last
 _BIAS_SHARE = 3.5  # times that surplus

@@ -122,13 +122,14 @@ class VelocityCheck(Cloneable):
             return
         position, rest = as_vector(fix.position_e), scale(self.velocity, dt)
         if fix.time - self.start_time < 2 * _SPAN + _LONGEST_PAUSE:
-            self._compare(subtract(position, self.start), add(self.summed, rest), position)
+            claim = 0.0 if fix.position_covariance_e is None else math.sqrt(fix.position_covariance_e.trace())
+            self._compare(subtract(position, self.start), add(self.summed, rest), position, _SLACK + claim)
         self.start, self.start_time, self.summed = position, fix.time, scale(rest, -1.0)
 
-    def _compare(self, way: Vector, summed: Vector, position: Vector) -> None:
+    def _compare(self, way: Vector, summed: Vector, position: Vector, slack: float) -> None:
         up, apart = np.divide(position, norm(position)), np.subtract(way, summed)
         longer = max(norm(way), norm(summed))
         if longer > 2 * _SLACK:
-            disagrees = np.linalg.norm(apart - up * (apart @ up)) > _SLACK + _SLACK_SHARE * longer
+            disagrees = np.linalg.norm(apart - up * (apart @ up)) > slack + _SLACK_SHARE * longer
             self.against = min(max(self.against + (1 if disagrees else -1), 0), 10 * _SPANS)
             self.contradicts = self.against >= (1 if self.contradicts else _SPANS)
