@@ -45,6 +45,7 @@ _RECENT = 2.0  # s
 _CONFIRMED = 30.0  # s
 _UNTROUBLED = 20.0  # s
 _AFTER_RTK = 30.0  # s
+_MOVED_AFTER = 6.0  # s of a refused NHC, from which on the IMU must have been moved
 _LONGEST_DENIAL = 30.0  # s
 _VAGUE_VELOCITY = 3.0  # m/s; beyond it a constraint on the vehicle's axes cannot be linearised
 _STRAINED, _ABSURD_BIAS = 100.0, 1.5  # gain on the noise, and m/s^2: together they mean a wrong tilt
@@ -200,8 +201,9 @@ class Estimator(Cloneable):
         time, nhc = self.state.time, self.nhc
         self.troubled_at = time
         review(nhc, self.gnss_agrees, "the vehicle does not move along its x axis")
-        if nhc.aside and self.mounting.stage is Stage.FOUND and self.is_confirmed and not self._is_carried:
-            self.mounting.reopen(self.state)  # the IMU has been moved
+        is_moved = nhc.refused_for > _MOVED_AFTER and self.gnss_agrees and not self._is_carried
+        if is_moved and self.mounting.stage is Stage.FOUND and self.is_confirmed:
+            self.mounting.reopen(self.state)
             nhc.stop(self.state)
 
     @property
