@@ -334,7 +334,7 @@ class Engine(Cloneable):
                 return self._skip(fix, "out of reach")
         elif self.repeats.frozen or not (self.located or has_position):
             return self._skip(fix, _FROZEN if self.located else "there is no position yet")
-        self.velocity_check.note(fix)
+        following = tracks.following
         if fix.position_e is not None and fix.position_covariance_e is None:
             roughness = self.roughness.note(fix.time, fix.position_e)
             for estimator in self.estimators:
@@ -345,6 +345,7 @@ class Engine(Cloneable):
             ruling = poses.examine(tracks.judge(fix, self._afresh), fix)
         else:
             ruling = Ruling(tracks.follower.headings)
+        self.velocity_check.note(fix, tracks.following != following)
         self._follow(ruling, fix, has_position)
         for hypothesis in tracks.hypotheses:
             if hypothesis.headings is not ruling.follower:

@@ -109,9 +109,11 @@ class VelocityCheck(Cloneable):
         self.start: Vector = ZERO
         self.summed: Vector = ZERO  # since `start_time`, up to `velocity_at`
         self.against = 0  # spans that disagreed, less those that agreed
+        self.has_step = False  # the positions since `start_time` lie on more than one track
         self.contradicts = False
 
-    def note(self, fix: GnssFix) -> None:
+    def note(self, fix: GnssFix, is_new_track: bool) -> None:
+        self.has_step |= is_new_track
         dt = fix.time - self.velocity_at
         if dt > _LONGEST_PAUSE:
             self.start_time, dt = -math.inf, 0.0
@@ -125,11 +127,12 @@ class VelocityCheck(Cloneable):
             claim = 0.0 if fix.position_covariance_e is None else math.sqrt(fix.position_covariance_e.trace())
             self._compare(subtract(position, self.start), add(self.summed, rest), position, _SLACK + claim)
         self.start, self.start_time, self.summed = position, fix.time, scale(rest, -1.0)
+        self.has_step = False
 
     def _compare(self, way: Vector, summed: Vector, position: Vector, slack: float) -> None:
         up, apart = np.divide(position, norm(position)), np.subtract(way, summed)
         longer = max(norm(way), norm(summed))
-        if longer > 2 * _SLACK:
+        if longer > 2 * _SLACK and not (self.has_step and norm(way) > 2 * norm(summed)):
             disagrees = np.linalg.norm(apart - up * (apart @ up)) > slack + _SLACK_SHARE * longer
             self.against = min(max(self.against + (1 if disagrees else -1), 0), 10 * _SPANS)
             self.contradicts = self.against >= (1 if self.contradicts else _SPANS)
