@@ -287,8 +287,8 @@ def _is_vague(hypothesis: Hypothesis, misfit: Misfit) -> bool:
 
 
 def _undoes(hypothesis: Hypothesis, misfit: Misfit) -> bool:
-    """Whether the fix leads back to where the hypothesis was before its step."""
-    return norm(add(hypothesis.step, misfit.offset)) < norm(hypothesis.step) / 3
+    """Whether the fix leads back to where the hypothesis was before its step, give or take its drift."""
+    return norm(add(hypothesis.step, misfit.offset)) < norm(hypothesis.step) / 2
 
 
 def _takes_over(other: Hypothesis, theirs: Misfit, follower: Hypothesis, misfit: Misfit) -> bool:
