@@ -24,7 +24,7 @@ from gnss_ins_fusion.vectors import Array
 
 # Correlations. What is slow, such as a robot or a walker, has a poor course and need not face along it.
 _SURE, _SURE_WHEN_SLOW, _SURE_OF_ACCELERATION = 0.85, 0.97, 0.6
-_FINE = 0.3  # s that the IMU's clock may be off
+_FINE = 0.7  # s that the IMU's clock may be off: the filter learns that, and a receiver may lag as much
 _ROUGH = 1.5  # s for the other sensors, and where only the turns or the stamps tell
 _LEAST_DRIFT = 0.5  # s that a drift must add up to
 _PIECE = 60.0  # s of the drive for each local lag
