@@ -1,7 +1,7 @@
 """3-vectors and 3x3 matrices as tuples, which kernels keep in registers and never allocate."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from gnss_ins_fusion._jit import jitable
 
 Array = NDArray[np.float64]
+# For the attributes that compiled code reads, where a plain `Array` has one dimension.
+Array2 = Annotated[Array, 2]
+Array3 = Annotated[Array, 3]
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]  # rows
 
@@ -26,6 +29,22 @@ def as_vector(values: Any) -> Vector:
 
 def as_matrix(rows: Any) -> Matrix:
     return as_vector(rows[0]), as_vector(rows[1]), as_vector(rows[2])
+
+
+@jitable
+def filled(count: int, value: float) -> Array:
+    array = np.empty(count)
+    for i in range(count):
+        array[i] = value
+    return array
+
+
+@jitable
+def length(array: Array) -> float:
+    total = 0.0
+    for i in range(len(array)):
+        total += array[i] ** 2
+    return math.sqrt(total)
 
 
 @jitable

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from gnss_ins_fusion._jit import kernel
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.filter.imu_record import speed_gained_since
-from gnss_ins_fusion.filter.kalman import covariance_of
+from gnss_ins_fusion.filter.kalman import project
 from gnss_ins_fusion.filter.kinematics import body_velocity, imu_velocity_v, rate_v
 from gnss_ins_fusion.filter.layout import TIME, VELOCITY
 from gnss_ins_fusion.filter.state import State, Variable
 from gnss_ins_fusion.measurements import Speed
-from gnss_ins_fusion.vectors import ZERO, Array
+from gnss_ins_fusion.vectors import ZERO, Array, filled
 
 SCALE, DELAY, OFFSET, LASTING = range(4)
 _BLOCK = (
@@ -32,7 +32,7 @@ _SLOPE_SPAN = 0.2  # s to each side, over which the acceleration is taken
 _FRESH = 0.6  # s for which the last reading stands for the speed
 
 
-@kernel
+@jitable
 def model(
     x: Array, motion: Array, running: Array, ticks: Array, block: int, time: float, direction: float
 ) -> tuple[float, Array]:
@@ -60,44 +60,51 @@ class Odometer(Aid):
     window_shape = (50, 1)
     window_span = 10.0
 
+    _newest: float  # reading
+    _value: float  # the last reading that was fused
+    _changed_at: float  # when that was new
+    _step: float  # the least change between two readings that has been seen
+
     def __init__(self) -> None:
         super().__init__()
         self._value = self._changed_at = self._newest = 0.0
-        self._step = _OBD_STEP  # the least change between two readings that has been seen
+        self._step = _OBD_STEP
 
+    @jitable
     def update(self, state: State, reading: Speed, has_sign: bool = False, reset: str = "") -> None:
         """Unless it `has_sign`, the reading is taken in the direction that the filter is moving in."""
-        change, self._newest = abs(reading.speed - self._newest), reading.speed
+        time, value, is_encoder = reading.time, reading.speed, reading.signed
+        change, self._newest, pause = abs(value - self._newest), value, time - self.tried_at
         self._step = min(change or self._step, self._step)
-        if reading.time - self.tried_at < _SHORTEST_PERIOD:
+        if pause < _SHORTEST_PERIOD:
             return
-        block = state.block(self.name, _ENCODER_BLOCK if reading.signed else _BLOCK)
-        speed = float(reading.speed if has_sign else abs(reading.speed))
-        arguments = (state.x, state.motion, state.running, state.ticks, block, reading.time)
-        predicted, H = model(*arguments, float((speed > 0) - (speed < 0)))
-        rounding = (
-            self._step / math.sqrt(12) if reading.signed else reading.sigma or _OBD_STEP / math.sqrt(12)
+        block, speed = self._block(state, is_encoder), value if has_sign else abs(value)
+        x, motion, running, ticks = state.x, state.motion, state.running, state.ticks
+        predicted, H = model(
+            x, motion, running, ticks, block, time, math.copysign(1.0, speed) if speed else 0.0
         )
-        sigma = max(reading.sigma or rounding, _LEAST_SIGMA) if speed or reading.signed else _DEAD_BAND
+        claim = 0.0 if reading.sigma is None else 1.0 * reading.sigma
+        rounding = self._step / math.sqrt(12) if is_encoder else claim or _OBD_STEP / math.sqrt(12)
+        sigma = max(claim or rounding, _LEAST_SIGMA) if speed or is_encoder else _DEAD_BAND
         if speed and not has_sign and predicted < speed / 2 + sigma:
             # Ahead or astern? Unless the inertial speed tells, the reading is of no use.
-            doubt = math.sqrt(covariance_of(H, state.P).item())
+            doubt = math.sqrt(project(H, state.P)[1][0, 0])
             if abs(predicted) < doubt and doubt < 3:
-                self.skip(reading.time, "the direction of travel is not clear")
+                self.skip(time, "the direction of travel is not clear")
                 return
             if predicted < -doubt:
                 speed = -speed
-                predicted, H = model(*arguments, -1.0)
-        if speed and reading.time - self.tried_at < _FRESH:
+                predicted, H = model(x, motion, running, ticks, block, time, -1.0)
+        if speed and pause < _FRESH:
             # The body's rocking is in the prediction and in the residual, and would pass for a scale error.
             H[0, block + SCALE] = math.copysign(self._value, speed)
-        if not 0 != reading.speed == self._value:
-            self._value, self._changed_at = reading.speed, reading.time
-        repeats = min(reading.time - self._changed_at, _ROUNDING_MEMORY) / (reading.time - self.tried_at)
-        residual, noise = (
-            np.array([speed - predicted]),
-            np.array([sigma**2 + (rounding if reading.signed else sigma) ** 2 * repeats]),
-        )
+        if not 0 != value == self._value:
+            self._value, self._changed_at = value, time
+        repeats = min(time - self._changed_at, _ROUNDING_MEMORY) / pause
+        noise = sigma**2 + (rounding if is_encoder else sigma) ** 2 * repeats
         if reset:
             state.doubt(VELOCITY, abs(speed - predicted))
-        self.fuse(state, reading.time, residual, H, noise, reset)
+        self.fuse(state, time, filled(1, speed - predicted), H, filled(1, noise), reset)
+
+    def _block(self, state: State, is_encoder: bool) -> int:
+        return state.block(self.name, _ENCODER_BLOCK if is_encoder else _BLOCK)

@@ -48,12 +48,12 @@ class Pose(Aid):
     window_shape = (20, 4)
     window_span = 20.0
 
+    said: PoseFix | None  # the initial pose that the filter rests on, until GNSS has judged it
+    stands_until: float  # for want of wheels, the vehicle is taken to stand at that pose
+
     def __init__(self) -> None:
         super().__init__()
-        self.said: PoseFix | None = (
-            None  # the initial pose that the filter rests on, until GNSS has judged it
-        )
-        self.stands_until = -math.inf  # for want of wheels, the vehicle is taken to stand at that pose
+        self.said, self.stands_until = None, -math.inf
 
     def update(self, state: State, fix: PoseFix, reset: str = "") -> None:
         """With `reset`, the state has been brought to the pose by `move` and `turn`."""

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from gnss_ins_fusion._jit import kernel
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.filter.imu_record import TICK_RATE, mean_over
 from gnss_ins_fusion.filter.layout import GYRO_BIAS, GYRO_SCALE, ROTATION_VB
 from gnss_ins_fusion.filter.state import State, Variable
 from gnss_ins_fusion.filter.strapdown import corrected_rate
-from gnss_ins_fusion.measurements import Speed
-from gnss_ins_fusion.vectors import Array, dot, put, scale, vector_at
+from gnss_ins_fusion.vectors import Array, dot, filled, put, scale, vector_at
 
 SCALE, CURVATURE = range(2)
 _BLOCK = (Variable(0.5, walk=3e-3), Variable(0.01, walk=1e-4))  # the second in rad/m
@@ -19,7 +18,7 @@ _SPAN = 3  # ticks over which the gyro is averaged
 _PERIOD = 0.29  # s
 
 
-@kernel
+@jitable
 def model(x: Array, motion: Array, ticks: Array, block: int, speed: float) -> tuple[float, Array, float]:
     """The rate that the wheels should report, its Jacobian, and how much the rate has lately changed."""
     up_b = vector_at(motion, ROTATION_VB + 6)
@@ -34,22 +33,25 @@ def model(x: Array, motion: Array, ticks: Array, block: int, speed: float) -> tu
 
 class YawRate(Aid):
     name = "yaw_rate"
+    variables = _BLOCK
     in_body = True
     window_shape = (30, 1)
     window_span = 10.0
 
+    is_filled: bool  # a source that does not measure it leaves it at zero
+
     def __init__(self) -> None:
         super().__init__()
-        self.is_filled = False  # a source that does not measure it leaves it at zero
+        self.is_filled = False
 
-    def update(self, state: State, reading: Speed) -> None:
-        assert reading.yaw_rate is not None
-        self.is_filled |= reading.yaw_rate != 0
-        if not self.is_filled or reading.time - self.tried_at < _PERIOD:
+    @jitable
+    def update(self, state: State, time: float, speed: float, yaw_rate: float) -> None:
+        self.is_filled |= yaw_rate != 0
+        if not self.is_filled or time - self.tried_at < _PERIOD:
             return
-        block = state.block(self.name, _BLOCK)
-        predicted, H, change = model(state.x, state.motion, state.ticks, block, float(reading.speed))
-        if abs(reading.yaw_rate) < _SIGMA:  # the gyro's noise would pass for a scale error
-            H[0, block + SCALE] = reading.yaw_rate
-        noise = _SIGMA**2 + (_SLIP * reading.yaw_rate) ** 2 + change**2
-        self.fuse(state, reading.time, np.array([reading.yaw_rate - predicted]), H, np.array([noise]))
+        block = self.block(state)
+        predicted, H, change = model(state.x, state.motion, state.ticks, block, speed)
+        if abs(yaw_rate) < _SIGMA:  # the gyro's noise would pass for a scale error
+            H[0, block + SCALE] = yaw_rate
+        noise = _SIGMA**2 + (_SLIP * yaw_rate) ** 2 + change**2
+        self.fuse(state, time, filled(1, yaw_rate - predicted), H, filled(1, noise))

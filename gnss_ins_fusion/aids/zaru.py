@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from gnss_ins_fusion._jit import kernel
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.filter.imu_record import SHAKING, TICK, TICK_RATE, lasting_rounding
 from gnss_ins_fusion.filter.layout import ATTITUDE, GYRO_BIAS, ROTATION_EB
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.filter.strapdown import EARTH_RATE_E, corrected_rate
-from gnss_ins_fusion.vectors import Array, cross, matrix_at, put, transpose, vector_at
+from gnss_ins_fusion.vectors import Array, cross, length, matrix_at, put, transpose, vector_at
 
 _ROCKING, _SAYS_NOTHING = 3e-4, 1.0  # rad/s
 
 
-@kernel
+@jitable
 def model(x: Array, motion: Array, running: Array, ticks: Array) -> tuple[Array, Array, Array]:
     """Residual, Jacobian and noise of the mean rate over the last tick."""
     rate = corrected_rate(x, motion, vector_at(ticks[0], TICK_RATE))
@@ -26,7 +26,7 @@ def model(x: Array, motion: Array, running: Array, ticks: Array) -> tuple[Array,
     return residual, H, noise
 
 
-@kernel
+@jitable
 def _allow_for_rounding(P: Array, running: Array, noise: Array) -> None:
     """A gyro whose steps are larger than its noise reads the same at rest for any bias within a step."""
     for i in range(3):
@@ -41,9 +41,10 @@ class Zaru(Aid):
     window_shape = (20, 3)
     window_span = 2.0
 
+    @jitable
     def update(self, state: State, reset: str = "") -> None:
         residual, H, noise = model(state.x, state.motion, state.running, state.ticks)
         _allow_for_rounding(state.P, state.running, noise)
         if reset:
-            state.doubt(GYRO_BIAS, float(np.linalg.norm(residual)))
+            state.doubt(GYRO_BIAS, length(residual))
         self.fuse(state, state.time, residual, H, noise, reset)

@@ -60,30 +60,35 @@ class Journal:
         self.outages: list[Span] = []
         self.reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by aid, among the samples
         self.final: Status | None = None
-        self._last_gnss = math.nan
+        self._last_gnss = self._last_sample = math.nan
         self._records: dict[str, Record] = {}
 
     def watch(self, events: Iterable[Event]) -> Iterator[Event]:
         """Pass the events on, and note fixes and outages."""
-        last_block = None
         for event in events:
-            if isinstance(event, ImuBlock):
-                last_block = event
-            elif isinstance(event, GnssFix) and event.position_e is not None:
-                time = event.time
-                self._note_gnss(time)
-                if self.fixes.is_due(time) and np.isfinite(event.position_e).all():
-                    self.fixes.add(time, Fix(time, tuple(event.position_e), event.fix_type, event.satellites))
-            elif isinstance(event, Observations) and event.station_position_e is None and len(event.signals):
-                self._note_gnss(event.time)
+            self.note(event)
             yield event
-        if last_block is not None and len(last_block.times):
-            self._note_gnss(float(last_block.times[-1]))  # the drive may end in an outage
+        self.close()
 
-    def look(self, navigator: Navigator, time: float) -> None:
-        """Call this with the time of each solution."""
+    def note(self, event: Event) -> None:
+        if isinstance(event, ImuBlock):
+            self._last_sample = event.times.item(-1) if len(event.times) else self._last_sample
+        elif isinstance(event, GnssFix) and event.position_e is not None:
+            time = event.time
+            self._note_gnss(time)
+            if self.fixes.is_due(time) and np.isfinite(event.position_e).all():
+                self.fixes.add(time, Fix(time, tuple(event.position_e), event.fix_type, event.satellites))
+        elif isinstance(event, Observations) and event.station_position_e is None and len(event.signals):
+            self._note_gnss(event.time)
+
+    def close(self) -> None:
+        """After the last event. The drive may end in an outage."""
+        self._note_gnss(self._last_sample)
+
+    def look(self, navigator: Navigator, time: float) -> float:
+        """Call this with the time of each solution. Returns the time before which it needs no call."""
         if not self.samples.is_due(time):
-            return
+            return self.samples.due_after
         status = navigator.status()
         aids = {
             name: AidSample(*self._news(name, aid.last), aid.counts.get(Verdict.REJECTED.value, 0))
@@ -93,6 +98,7 @@ class Journal:
         self.samples.add(time, Sample(time, status.phase, aids))
         if self.snapshots.is_due(time):
             self.snapshots.add(time, Snapshot(time, status.calibration, status.satellites))
+        return self.samples.due_after
 
     def _note_gnss(self, time: float) -> None:
         if time - self._last_gnss > MIN_OUTAGE:

@@ -1,26 +1,27 @@
 """Feed a recorded or simulated drive to a `Navigator`, and take its solutions at a steady rate."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from operator import itemgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gnss_ins_fusion.analysis.feed import PERIOD, RATE, Feed
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes
 from gnss_ins_fusion.estimates import Solution
-from gnss_ins_fusion.formats.events import Event, ImuBlock
+from gnss_ins_fusion.formats.events import Event, order_of
+from gnss_ins_fusion.formats.stretches import Stretch
+from gnss_ins_fusion.navigation.navigator import Navigator
+from gnss_ins_fusion.navigation.output.rows import Rows
+from gnss_ins_fusion.navigation.player import Observer, Player
 
-if TYPE_CHECKING:
-    from gnss_ins_fusion.navigation.navigator import Navigator
+Row = list[Solution]  # one for each point of the vehicle
 
-RATE = 10.0
 MAX_COASTING = 2.0  # s
-_PERIOD = 1 / RATE
-_ROUNDING = 1e-5  # s
+_SAME_TIME = 1e-3  # s
+_ROUGH = 2.0  # s that are fed one by one from a fault on
 _LATEST = 0.25  # s by which a sample may have been taken before its stamp
 _COASTING_ACCELERATION = 2.0  # m/s^2, one sigma
 _COASTING_TURN_RATE = 0.2  # rad/s, one sigma
@@ -39,59 +40,68 @@ def solutions_of(
     navigator: Navigator, events: Iterable[Event], points: Sequence[str | None]
 ) -> Iterator[list[Solution]]:
     """The same for several points of the vehicle. None is the point of the settings."""
-
-    def rows() -> Iterator[list[Solution]]:
-        for time in _feed(navigator, events):
-            row = [solution for point in points if (solution := navigator.solution(point))]
-            if row and row[0].time >= time - _LATEST:
-                yield row
-
-    return steady(rows())
+    feed = Feed(navigator)
+    return steady(_rows(navigator, chain(feed.add(events), feed.end()), points))
 
 
-def steady(rows: Iterable[list[Solution]]) -> Iterator[list[Solution]]:
+def played(
+    player: Player, stretches: Iterable[Stretch], points: Sequence[str], observer: Observer
+) -> Iterator[Row | Rows]:
+    """The same again, but as tables wherever the input has no fault, which is much faster."""
+    feed, pace = Feed(player), _Pace()
+
+    def one_by_one(times: Iterable[float]) -> Iterator[Row]:
+        for row in chain.from_iterable(map(pace.add, _rows(player, times, points))):
+            observer(row[0].time)
+            yield row
+
+    for rest in stretches:
+        while not rest.is_empty:
+            if (end := feed.steady_until(rest, player)) > -math.inf:
+                part, rest = rest.split(end)
+                counts = feed.skip(part.imu.times)
+                yield from pace.add_table(
+                    player.play(np.column_stack(part.imu), part.items, counts, points, observer)
+                )
+            rough, rest = rest.split(min([math.inf, *order_of(rest.imu)[:1], *rest.times[:1]]) + _ROUGH)
+            yield from one_by_one(feed.add(rough.events()))
+    yield from one_by_one(feed.end())
+
+
+def steady(rows: Iterable[Row]) -> Iterator[Row]:
     """Leave out repeated times, and coast into gaps."""
-    last: list[Solution] = []
-    for row in rows:
-        if last:
+    return chain.from_iterable(map(_Pace().add, rows))
+
+
+def _rows(navigator: Navigator, times: Iterable[float], points: Sequence[str | None]) -> Iterator[Row]:
+    for time in times:
+        row = [solution for point in points if (solution := navigator.solution(point))]
+        if row and row[0].time >= time - _LATEST:
+            yield row
+
+
+class _Pace:
+    def __init__(self) -> None:
+        self._last: Row = []
+
+    def add(self, row: Row) -> Iterator[Row]:
+        if last := self._last:
             gap = row[0].time - last[0].time
-            if gap < 1e-3:
-                continue
+            if gap < _SAME_TIME:
+                return
             for step in range(1, round(min(gap * RATE, MAX_COASTING * RATE + 1))):
-                yield [_coasted(solution, step * _PERIOD) for solution in last]
+                yield [_coasted(solution, step * PERIOD) for solution in last]
+        self._last = row
         yield row
-        last = row
 
-
-def _feed(navigator: Navigator, events: Iterable[Event]) -> Iterator[float]:
-    """Pause with the time whenever a solution is due: after all input of that time, before any later."""
-    due = math.inf
-    next_tick = last_sample = -math.inf
-    for event in events:
-        if not isinstance(event, ImuBlock):
-            time = getattr(event, "time", math.nan)
-            if time > due + _ROUNDING:
-                yield due
-                due = math.inf
-            navigator.add(event)
-            if time > last_sample + _PERIOD:  # the IMU is silent, but GNSS alone may give a solution
-                due = time
-            continue
-        start = 0
-        for index, time in enumerate(event.times.tolist()):
-            if time > due + _ROUNDING:
-                if index > start:
-                    navigator.add_imu_block(*event.part(start, index))
-                    start = index
-                yield due
-                due = math.inf
-            if next_tick <= time < math.inf:
-                due, next_tick = time, (math.floor((time + 2 * _ROUNDING) * RATE) + 1) / RATE - _ROUNDING
-            if time > last_sample:
-                last_sample = time
-        navigator.add_imu_block(*(event.part(start) if start else event))
-    if due < math.inf:
-        yield due
+    def add_table(self, rows: Rows) -> Iterator[Row | Rows]:
+        gaps = np.diff([*(last.time for last in self._last[:1]), *rows.times[: rows.count].tolist()])
+        if rows.count and ((gaps >= _SAME_TIME) & (gaps * RATE < 1.5)).all():
+            self._last = rows.solutions(rows.count - 1)
+            yield rows
+        else:
+            for index in range(rows.count):
+                yield from self.add(rows.solutions(index))
 
 
 def _coasted(solution: Solution, duration: float) -> Solution:

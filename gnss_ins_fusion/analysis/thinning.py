@@ -20,8 +20,12 @@ class Thinned(Generic[Item]):
         self.items: list[Item] = []
         self._capacity, self._period, self._last = capacity, period, -math.inf
 
+    @property
+    def due_after(self) -> float:
+        return self._last + self._period - _JITTER
+
     def is_due(self, time: float) -> bool:
-        return time - self._last > self._period - _JITTER
+        return time > self.due_after
 
     def add(self, time: float, item: Item) -> None:
         if len(self.items) >= self._capacity:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from gnss_ins_fusion.estimates import Phase, Status, Verdict
 from gnss_ins_fusion.formats.drives.drive import Drive
-from gnss_ins_fusion.navigation.navigator import Navigator
+from gnss_ins_fusion.navigation.player import Player
 
 DISTRUST = "Do not trust this result."
-_PERIOD = 1.0  # s between looks
+_PERIOD = 0.99  # s between looks, at least
 _WORTH_A_WORD = 10.0  # s
 _FEWEST = 10  # measurements
 _SENSOR_SHARE, _GNSS_SHARE = 0.1, 0.33  # of the drive; GNSS is often set aside where there is none anyway
@@ -35,18 +35,21 @@ class Doubt(NamedTuple):
 
 
 class Watch:
-    """Follows a `Navigator` through a drive."""
+    """Follows a `Player` through a drive."""
 
     def __init__(self) -> None:
         self._looked_at = -math.inf
         self._seconds = Counter[str]()  # in all, and in each condition
         self._aside = Counter[tuple[str, str]]()  # seconds, by aid and reason
 
-    def look(self, navigator: Navigator, time: float) -> None:
-        """Call this with the time of each solution."""
-        if abs(time - self._looked_at) < _PERIOD - 0.01:
-            return
-        self._looked_at, status = time, navigator.status()
+    def look(self, player: Player, time: float) -> float:
+        """Call this with the time of each solution. Returns the time before which it needs no call."""
+        if abs(time - self._looked_at) >= _PERIOD:
+            self._looked_at = time
+            self._note(player.brief_status())
+        return self._looked_at + _PERIOD
+
+    def _note(self, status: Status) -> None:
         conditions = {
             "all": True,
             "aligning": status.phase is Phase.ALIGNING and not status.still,

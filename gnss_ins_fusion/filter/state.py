@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from transforms3d.euler import euler2mat
 
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.earth import STANDARD_GRAVITY, enu_axes_at, geodetic_to_ecef
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.imu_record import SAMPLES, TICK, TICK_FORCE, TICK_TIME, new_record, turn_record
 from gnss_ins_fusion.filter.kalman import settle
 from gnss_ins_fusion.rotations import angle_between, from_rotation_vector
-from gnss_ins_fusion.settings import Settings
-from gnss_ins_fusion.vectors import Array, Matrix, Vector, as_matrix, as_vector
+from gnss_ins_fusion.settings import EpfSettings, Settings
+from gnss_ins_fusion.vectors import Array, Array2, Array3, Matrix, Vector, as_matrix, as_vector
 
 
 class Variable(NamedTuple):
@@ -64,6 +65,19 @@ def _stated_mount(rotation_deg: Vector | None, rotation_vb: Array) -> Array:
 class State(Cloneable):
     """The arrays that `layout` describes. Kernels change them in place."""
 
+    x: Array
+    P: Array2
+    dynamics: Array2
+    growth: Array3
+    motion: Array
+    running: Array
+    ticks: Array2
+    base_link_v: Vector
+    stated_vb: Array
+    unseen: float  # m that the position may be off because the clock may have stepped
+    on_imu_clock: bool  # the IMU's stamps are right, and its delay is the fixes' latency
+    epf: EpfSettings | None
+
     def __init__(self, settings: Settings, time: float, rotation_vb: Array) -> None:
         self.x = np.zeros(at.CORE_SIZE)
         self.P = np.zeros((at.CORE_SIZE, at.CORE_SIZE))
@@ -78,9 +92,8 @@ class State(Cloneable):
         self._describe(at.GYRO_BIAS, [Variable(_GYRO_BIAS_SIGMA, settings.imu.gyro_bias_walk)] * 3)
         self._describe(at.ACCEL_BIAS, [Variable(_ACCEL_BIAS_SIGMA, settings.imu.accel_bias_walk)] * 3)
 
-        self.unseen = 0.0  # m that the position may be off because the clock may have stepped
+        self.unseen, self.on_imu_clock = 0.0, False
         self.resets = 0  # how often the estimate has been put elsewhere, which no measurement did
-        self.on_imu_clock = False  # the IMU's stamps are right, and its delay is the fixes' latency
         self.trail: object = None  # where the smoother keeps this filter's past
         self._antenna_v: Array | None = None  # from the IMU, if the user has given it
         self.stated_vb = _stated_mount(settings.imu.rotation_deg, rotation_vb)
@@ -104,18 +117,23 @@ class State(Cloneable):
                 self._survey_antenna()
 
     @property
+    @jitable
     def has_sample(self) -> bool:
         """Whether the IMU has been heard since the start or its last gap."""
-        return self.running.item(SAMPLES) > 0
+        return float(self.running[SAMPLES]) > 0
 
     @property
+    @jitable
     def is_sound(self) -> bool:
         """False once the arithmetic has broken down."""
-        return 0 <= self.P.item(at.VELOCITY, at.VELOCITY) < math.inf and abs(self.x.item(at.POSITION)) < 1e8
+        return (
+            0 <= float(self.P[at.VELOCITY, at.VELOCITY]) < math.inf and abs(float(self.x[at.POSITION])) < 1e8
+        )
 
     @property
+    @jitable
     def time(self) -> float:
-        return self.motion.item(at.TIME)
+        return float(self.motion[at.TIME])
 
     @property
     def position_e(self) -> Array:
@@ -126,8 +144,10 @@ class State(Cloneable):
         return self.x[at.VELOCITY : at.VELOCITY + 3]
 
     @property
+    @jitable
     def speed(self) -> float:
-        return math.hypot(*self.velocity_e.tolist())
+        x = self.x
+        return math.sqrt(x[at.VELOCITY] ** 2 + x[at.VELOCITY + 1] ** 2 + x[at.VELOCITY + 2] ** 2)
 
     @property
     def ahead_e(self) -> Array:
@@ -161,15 +181,17 @@ class State(Cloneable):
         east, north, _ = self.axes @ self.ahead_e
         return math.atan2(north, east)
 
+    @jitable
     def settle(self) -> None:
         """Bring the covariance up to the filter's time. Between ticks it lags, which saves much work."""
-        if self.growth.item(0, at.POSITION, at.VELOCITY):
+        if self.growth[0, at.POSITION, at.VELOCITY]:
             settle(self.P, self.growth)
 
+    @jitable
     def variance(self, start: int) -> float:
         """The sum over three states."""
-        item = self.P.item
-        return item(start, start) + item(start + 1, start + 1) + item(start + 2, start + 2)
+        P = self.P
+        return float(P[start, start] + P[start + 1, start + 1] + P[start + 2, start + 2])
 
     @property
     def level_bias(self) -> float:
@@ -177,10 +199,11 @@ class State(Cloneable):
         bias_e = self.rotation_eb @ self.x[at.ACCEL_BIAS : at.ACCEL_BIAS + 3]
         return math.hypot(*(self.axes @ bias_e)[:2])
 
-    def mean_force(self) -> Array:
-        """Over the IMU's record. Zero if that is empty."""
-        return self.ticks[:, TICK_FORCE : TICK_FORCE + 3].mean(axis=0)
+    def mean_force(self, ticks: int | None = None) -> Array:
+        """Over the last so many ticks, or all of the IMU's record. Zero if that is empty."""
+        return self.ticks[:ticks, TICK_FORCE : TICK_FORCE + 3].mean(axis=0)
 
+    @jitable
     def neglected_variance(self) -> float:
         """What linearising leaves out of a velocity on the vehicle's axes: a turn of the velocity's error."""
         return self.variance(at.ATTITUDE) * self.variance(at.VELOCITY)
@@ -190,6 +213,9 @@ class State(Cloneable):
         up = np.array(self.axes[2])
         tilt = self.variance(at.ATTITUDE) - up @ self.P[:3, :3] @ up
         return 2 * ticks * TICK * math.sqrt(STANDARD_GRAVITY**2 * max(tilt, 0.0) / 2)
+
+    def has(self, name: Hashable) -> bool:
+        return name in self.blocks
 
     def block(self, name: Hashable, variables: Sequence[Variable]) -> int:
         """Where the block `name` starts. It is appended if it is not there yet."""
@@ -236,6 +262,7 @@ class State(Cloneable):
         self.P[place] = self.P[:, place] = 0.0
         self.P[place, place] = np.diag(np.square(sigmas))
 
+    @jitable
     def doubt(self, start: int, sigma: float, size: int = 3) -> None:
         """Add independent uncertainty to `size` states from `start`."""
         for i in range(start, start + size):

@@ -56,6 +56,11 @@ Event = ImuBlock | Measurement | Observations | Broadcast
 Timed = Iterable[tuple[float, Any]]
 
 
+def order_of(block: ImuBlock) -> Array:
+    """The times that place the samples among other events. One that is NaN or goes back keeps its place."""
+    return np.fmax.accumulate(np.fmax(block.times, -math.inf))
+
+
 def merge(imu: Iterable[ImuBlock], streams: Iterable[Timed]) -> Iterator[Event]:
     """Interleave streams that are each in time order, cutting the IMU's blocks where needed.
 
@@ -65,7 +70,7 @@ def merge(imu: Iterable[ImuBlock], streams: Iterable[Timed]) -> Iterator[Event]:
     end: tuple[float, Any] = (math.inf, None)
     due, item = next(items, end)
     for block in imu:
-        order = np.fmax.accumulate(np.fmax(block.times, -math.inf)).tolist()
+        order = order_of(block).tolist()
         start, last = 0, order[-1]
         while due < last:
             if order[start] <= due:

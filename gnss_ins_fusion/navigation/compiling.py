@@ -37,19 +37,19 @@ class Compiled(NamedTuple):
 def compile_kernels(jobs: int) -> Compiled:
     """Into the installation if that can be written, and else into the user's cache. Raises `InputError`."""
     try:
-        from gnss_ins_fusion import _kernels
+        from gnss_ins_fusion._jit import cache
     except ImportError as error:
         raise InputError(f"numba cannot be used ({error}); install it with: pip install numba") from None
-    places = _kernels.folders()
+    places = cache.folders()
     if (folder := next(filter(_can_write, places), None)) is None:
         raise InputError(f"{places[-1]} cannot be written: set NUMBA_CACHE_DIR to a folder that can")
-    _kernels.compile_into(folder)
+    cache.compile_into(folder)
 
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_on_signals) as rehearsal:
         calls = rehearsal.submit(_rehearse)
         import_kernels()
         _jit.start()
-        current = {_kernels.version_of(kernel.py_func) for kernel in _kernels.kernels.values()}
+        current = {cache.version_of(kernel.py_func) for kernel in cache.kernels.values()}
         removed = sum(_remove_all_but(current, place) for place in places)
         if folder != places[-1]:
             _move_all(places[-1], folder)
@@ -76,12 +76,15 @@ def _rehearse() -> list[tuple[str, tuple[Any, ...]]]:
     """The kernels that Python calls, with the types of their arguments; the largest kernels come first."""
     from numba import typeof
 
-    from gnss_ins_fusion._kernels import name_of
+    from gnss_ins_fusion._jit.cache import name_of
+    from gnss_ins_fusion._jit.values import admit
 
     sizes: dict[tuple[str, tuple[Any, ...]], int] = {}
     running: list[str] = []
 
-    def watched(function: Callable[..., Any], _: Any) -> Callable[..., Any]:
+    def watched(function: Callable[..., Any]) -> Callable[..., Any]:
+        admit(function)
+
         def call(*arguments: Any, **named: Any) -> Any:
             if not running and not named and len(arguments) == function.__code__.co_argcount:
                 sizes[name_of(function), tuple(map(typeof, arguments))] = len(function.__code__.co_code)
@@ -104,7 +107,7 @@ def _end_on_signals() -> None:
 
 
 def _compile(call: tuple[str, tuple[Any, ...]]) -> None:
-    from gnss_ins_fusion._kernels import kernels
+    from gnss_ins_fusion._jit.cache import kernels
 
     name, types = call
     kernels[name].compile(types)

@@ -18,6 +18,9 @@ _LONGEST_HOLDOVER = 300.0  # s for which the clock's state is worth keeping
 
 
 class TightCoupling(Cloneable):
+    pseudorange: Pseudorange
+    doppler: Doppler
+
     def __init__(self) -> None:
         self.pseudorange, self.doppler = Pseudorange(), Doppler()
         self.carrier_phase, self.rtk, self.cross_check = CarrierPhase(), Rtk(), CrossCheck()

@@ -2,6 +2,7 @@
 
 import math
 
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.baro import Baro
 from gnss_ins_fusion.aids.heading import DualAntenna
@@ -55,6 +56,25 @@ _DRIFTED = "the velocity had drifted"
 
 
 class Estimator(Cloneable):
+    settings: Settings
+    state: State
+    mounting: Mounting
+    stillness: Stillness
+    wheels: Wheels
+    tight: TightCoupling
+    position: Position
+    velocity: Velocity
+    zupt: Zupt
+    zaru: Zaru
+    nhc: Nhc
+    odometer: Odometer
+    yaw_rate: YawRate
+    baro: Baro
+    pose: Pose
+    troubled_at: float  # when the IMU last fell silent, or the vehicle's aids denied it
+    noise_reviewed_at: float
+    agreed_for: float  # s of driving in which GNSS and the NHC both fitted
+
     def __init__(self, settings: Settings, state: State, mounting: Mounting) -> None:
         self.settings, self.state, self.mounting = settings, state, mounting
         self.stillness, self.wheels, self.tight = Stillness(), Wheels(), TightCoupling()
@@ -64,9 +84,7 @@ class Estimator(Cloneable):
         self.baro, self.heading, self.magnetometer = Baro(), DualAntenna(), Magnetometer()
         self.pose, self.visual_odometry, self.orientation = Pose(), RelativeMotion(), ImuOrientation()
         self.prior = 0.0  # log-probability of this heading among its rivals, but for the aids' evidence
-        self.troubled_at = -math.inf  # when the IMU last fell silent, or the vehicle's aids denied it
-        self.noise_reviewed_at = state.time
-        self.agreed_for = 0.0  # s of driving in which GNSS and the NHC both fitted
+        self.troubled_at, self.noise_reviewed_at, self.agreed_for = -math.inf, state.time, 0.0
         self.signals_at = -math.inf  # when it last fused raw signals
         self.placed_by_rtk_at = -math.inf
         self.rtk_at = -math.inf  # when it last had a credible RTK fix from the receiver
@@ -110,6 +128,7 @@ class Estimator(Cloneable):
         return gnss + tight.doppler.evidence + self.nhc.evidence + self.odometer.evidence
 
     @property
+    @jitable
     def gnss_used_at(self) -> float:
         tight = self.tight
         return max(
@@ -127,6 +146,7 @@ class Estimator(Cloneable):
         return self.pose.used_at > self.placed_at - _RECENT
 
     @property
+    @jitable
     def gnss_agrees(self) -> bool:
         return self.state.time - self.gnss_used_at < _RECENT
 
@@ -134,7 +154,7 @@ class Estimator(Cloneable):
     def is_vouched_for(self) -> bool:
         """Whether the wheels have long borne out the IMU, so that dead reckoning is to be believed."""
         time = self.state.time
-        if time - self.troubled_at < _UNTROUBLED or self.wheels.fresh(time) is None:
+        if time - self.troubled_at < _UNTROUBLED or not self.wheels.tell(time):
             return False
         return self.stillness.still or time - min(self.odometer.used_at, self.nhc.used_at) < _RECENT
 
@@ -150,6 +170,7 @@ class Estimator(Cloneable):
         return is_refused and self.is_sure and time - self.position.used_at < _LONGEST_DENIAL
 
     @property
+    @jitable
     def knows_velocity(self) -> bool:
         return self.state.variance(VELOCITY) < _VAGUE_VELOCITY**2
 
@@ -159,43 +180,52 @@ class Estimator(Cloneable):
         reasons = {aid.name: aid.aside for aid, enabled in self.switches() if enabled and aid.aside}
         return reasons | ({self.odometer.name: "the speed is stuck"} if self.wheels.stuck else {})
 
+    @jitable
     def run(self, samples: Array, start: int, stop: int, odom: Array) -> tuple[int, bool]:
-        s, still = self.state, self.stillness.still
-        hold_heading = still and self.settings.zaru.enabled
+        still = self.stillness.still
         return run_samples(
-            s.x, s.P, s.dynamics, s.growth, s.motion, s.running, s.ticks,
-            samples, start, stop, hold_heading, odom, s.base_link_v, not still,
-        )  # fmt: skip
-
-    def run_blind(self, time: float, odom: Array) -> bool:
-        s, self.stillness.still, self.troubled_at = self.state, False, time
-        if time - s.time > _RECENT / 8:  # all sensors were silent: the clock may have stepped
-            s.unseen += s.speed * (time - s.time)
-        return run_blind(
-            s.x, s.P, s.dynamics, s.growth, s.motion, s.running, s.ticks, time, odom, s.base_link_v
+            self.state, samples, start, stop, still and self.settings.zaru.enabled, odom, not still
         )
 
+    @jitable
+    def run_blind(self, time: float, odom: Array) -> bool:
+        state, self.stillness.still, self.troubled_at = self.state, False, time
+        if time - state.time > _RECENT / 8:  # all sensors were silent: the clock may have stepped
+            state.unseen += state.speed * (time - state.time)
+        return run_blind(state, time, odom)
+
+    @jitable
     def tick(self, constrain: bool) -> None:
         """Apply what is known of a vehicle's motion without measuring it."""
-        settings, state = self.settings, self.state
-        wheels_turn = None if self.odometer.aside else self.wheels.turn(state.time)
-        if self.stillness.still and wheels_turn:
+        settings, state, stillness, nhc, time = (
+            self.settings,
+            self.state,
+            self.stillness,
+            self.nhc,
+            self.state.time,
+        )
+        wheels_tell = not self.odometer.aside and self.wheels.tell(time)
+        wheels_turn = wheels_tell and self.wheels.turn
+        if wheels_turn and stillness.still:
             state.doubt(VELOCITY, _JOLT)
-        still = state.has_sample and self.stillness.update(state, wheels_turn)
-        if state.time - self.noise_reviewed_at > process_noise.WINDOW:
-            self.noise_reviewed_at = state.time
-            process_noise.review(state.motion, not still)
-            state.name_mount()
+        still = state.has_sample and stillness.update(state, wheels_tell, wheels_turn)
+        if time - self.noise_reviewed_at > process_noise.WINDOW:
+            self._review_noise(still)
         if still and settings.zaru.enabled:
             self.zaru.update(state, yields(self.zaru, "the gyro bias has changed"))
         if still and settings.zupt.enabled:
-            self.zupt.update(state, self.stillness.duration, wheels_turn is None and self.stillness.may_crawl)
-        elif constrain and settings.nhc.enabled and self.mounting.is_usable and self.nhc.is_due(state.time):
-            self.nhc.update(state, yields(self.nhc, _DRIFTED, self.gnss_agrees))
-            if self.nhc.refused_for or self.nhc.aside:
+            self.zupt.update(state, stillness.duration, not wheels_tell and stillness.may_crawl)
+        elif constrain and nhc.is_due(time) and settings.nhc.enabled and self.mounting.is_usable:
+            nhc.update(state, yields(nhc, _DRIFTED, self.gnss_agrees))
+            if nhc.refused_for or nhc.aside:
                 self._doubt_axes()
             elif not self.is_confirmed and self.gnss_agrees and not self.velocity.refused_for:
-                self.agreed_for += self.nhc.period
+                self.agreed_for += nhc.period
+
+    def _review_noise(self, still: bool) -> None:
+        self.noise_reviewed_at = self.state.time
+        process_noise.review(self.state.motion, not still)
+        self.state.name_mount()
 
     def _doubt_axes(self) -> None:
         time, nhc = self.state.time, self.nhc
@@ -209,16 +239,18 @@ class Estimator(Cloneable):
     @property
     def _is_carried(self) -> bool:
         """As on a ferry."""
-        return self.wheels.reading is not None and not self.wheels.reading.speed
+        return self.wheels.reading.speed == 0
 
     @property
+    @jitable
     def is_confirmed(self) -> bool:
         """Whether GNSS and the vehicle's axes have agreed for so long that the alignment must be right."""
         return self.agreed_for > _CONFIRMED
 
     @property
+    @jitable
     def is_misaligned(self) -> bool:
-        if self.state.motion.item(NOISE_GAIN) > _STRAINED and self.state.level_bias > _ABSURD_BIAS:
+        if self.state.motion[NOISE_GAIN] > _STRAINED and self.state.level_bias > _ABSURD_BIAS:
             return True
         if self.is_confirmed or not self.mounting.is_usable or self._is_carried:
             return False
@@ -256,6 +288,7 @@ class Estimator(Cloneable):
         with_phase &= view.station_e is not None or self.state.time - self.placed_by_rtk_at > _AFTER_RTK
         self.tight.update(self.state, view, self.settings, with_phase)
 
+    @jitable
     def add_speed(self, reading: Speed, constrain: bool) -> None:
         state, odometer, wheels = self.state, self.odometer, self.wheels
         wheels.note(reading, state, odometer.refused_for)
@@ -271,18 +304,23 @@ class Estimator(Cloneable):
         else:
             odometer.skip(reading.time, "the direction of travel is not clear")
         if reading.yaw_rate is not None and self.settings.odometer.use_yaw_rate:
-            self.yaw_rate.update(state, reading)
+            self.yaw_rate.update(state, reading.time, reading.speed, reading.yaw_rate)
 
+    @jitable
     def _add_forward_speed(self, reading: Speed) -> None:
-        odometer, wheels = self.odometer, self.wheels
-        has_sign = bool(wheels.direction(reading.time)) and self.mounting.stage is not Stage.UNKNOWN
-        has_sign &= self.mounting.is_known or self.mounting.stage is Stage.ASSUMED
-        reset = yields(odometer, _DRIFTED, self.gnss_agrees or not reading.speed)
+        odometer, mounting = self.odometer, self.mounting
+        has_sign = self.wheels.direction(reading.time) != 0 and (
+            mounting.is_known or mounting.stage is Stage.ASSUMED
+        )
+        reset = yields(odometer, _DRIFTED, reading.speed == 0 or self.gnss_agrees)
         odometer.update(self.state, reading, has_sign, reset)
         if odometer.refused_for or odometer.aside:
-            self.troubled_at = reading.time
-            wheels.has_sign &= not (has_sign and self.state.forward_speed < -reading.speed / 2 < 0)
-            review(odometer, self.gnss_agrees, "the speed disagrees with GNSS and the IMU")
+            self._doubt_wheels(reading, has_sign)
+
+    def _doubt_wheels(self, reading: Speed, has_sign: bool) -> None:
+        self.troubled_at = reading.time
+        self.wheels.has_sign &= not (has_sign and self.state.forward_speed < -reading.speed / 2 < 0)
+        review(self.odometer, self.gnss_agrees, "the speed disagrees with GNSS and the IMU")
 
     def add_motion(self, reading: VisualOdometry, constrain: bool) -> None:
         if constrain and self.mounting.is_usable:
@@ -292,6 +330,7 @@ class Estimator(Cloneable):
         else:
             self.visual_odometry.wait(reading, "the heading or the IMU's mounting is not known")
 
+    @jitable
     def add_pressure(self, reading: Pressure) -> None:
         self.baro.update(self.state, reading, yields(self.baro, "the pressure has stepped"))
 

@@ -17,6 +17,7 @@ from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.navigation.engine import Engine
 from gnss_ins_fusion.navigation.output import results
 from gnss_ins_fusion.navigation.output.parking import parked_pose
+from gnss_ins_fusion.navigation.output.rows import estimate, has_estimate
 from gnss_ins_fusion.navigation.timeline.intake import Intake
 from gnss_ins_fusion.settings import POINTS, Settings
 from gnss_ins_fusion.vectors import Array
@@ -82,7 +83,7 @@ class Navigator:
         if point not in POINTS:
             raise InputError(f"the point must be one of {', '.join(POINTS)}, not {point!r}")
         engine = self._intake.engine()
-        if engine is None or not (engine.located or engine.hindsight):
+        if engine is None or not has_estimate(engine):
             return None
         return results.solution(self._intake.horizon, self._pose(engine, point))
 
@@ -101,16 +102,19 @@ class Navigator:
         return parked_pose(results.solution(self._intake.horizon, Navigator._pose(self, engine, "base_link")))
 
     def status(self) -> Status:
+        return self._status(in_full=True)
+
+    def _status(self, in_full: bool) -> Status:
         engine, intake, settings = self._intake.engine(), self._intake, self._settings
         leader = engine.leader if engine else starting.first(settings, 0.0, {})
         phase, waiting_for = _progress(engine, intake.horizon)
-        mode, missing = engine.receiver.coupling(settings.mode) if engine else (settings.mode, "")
+        mode, missing = engine.gnss.receiver.coupling(settings.mode) if engine else (settings.mode, "")
         silent, faults = intake.silent(), dict(intake.faults)
         if "imu" in silent or not intake.has_odom:
             waiting_for = "IMU samples"
         if engine and engine.breakdowns:
             faults["filter: broke down and started again"] = engine.breakdowns
-        has_signals = engine is not None and engine.receiver.has_signals(intake.horizon)
+        has_signals = engine is not None and engine.gnss.receiver.has_signals(intake.horizon)
         return Status(
             time=intake.horizon if engine else None,
             phase=phase,
@@ -118,26 +122,23 @@ class Navigator:
             waiting_for=waiting_for or missing,
             still=leader.stillness.still,
             gnss_contradicted=engine is not None and engine.tracks.is_contradicted,
-            aids={aid.name: aid.status(enabled) for aid, enabled in leader.switches()},
-            calibration=learned(leader.state, leader.mounting.is_known) if engine else {},
+            aids={aid.name: aid.status(enabled) for aid, enabled in leader.switches()} if in_full else {},
+            calibration=learned(leader.state, leader.mounting.is_known) if engine and in_full else {},
             faults=faults,
             silent=silent,
-            satellites=leader.tight.pseudorange.sky() if has_signals else (),
+            satellites=leader.tight.pseudorange.sky() if has_signals and in_full else (),
             set_aside=engine.set_aside if engine else {},
         )
 
     def _pose(self, engine: Engine, point: str) -> Array:
-        time = self._intake.horizon
-        values = results.pose(engine.leader.state, time, point, engine.headings.spread)[0]
-        if len(engine.tracks.hypotheses) > 1:
-            for other, odds in engine.tracks.credible():
-                results.cover(values, results.pose(other.leader.state, time, point, other.spread)[0], odds)
+        values = np.empty(results.POSE_SIZE)
+        estimate(engine, self._intake.horizon, POINTS.index(point), values)
         return values
 
 
 def _progress(engine: Engine | None, time: float) -> tuple[Phase, str]:
     if engine is None or not engine.located:
-        has_epochs = engine is not None and engine.receiver.epoch_at > -math.inf
+        has_epochs = engine is not None and engine.gnss.receiver.epoch_at > -math.inf
         return (
             Phase.WAITING,
             "a GNSS fix, or four satellites with ephemerides" if has_epochs else "a GNSS fix",

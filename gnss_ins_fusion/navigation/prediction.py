@@ -2,7 +2,7 @@
 
 import math
 
-from gnss_ins_fusion._jit import jitable, kernel
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.filter.imu_record import (
     NOISE,
     PERIOD,
@@ -28,12 +28,12 @@ from gnss_ins_fusion.filter.layout import (
     TIME,
     VELOCITY,
 )
+from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.filter.strapdown import coast, corrected_rate, integrate
 from gnss_ins_fusion.navigation.output.odom import follow
 from gnss_ins_fusion.vectors import (
     IDENTITY,
     Array,
-    Vector,
     add,
     dot,
     matrix_at,
@@ -72,36 +72,23 @@ def _ticks_until(motion: Array, time: float) -> int:
     return math.floor(time / TICK + 0.01) - math.floor(motion[TIME] / TICK + 0.01)
 
 
-@kernel
-def _end_tick(
-    x: Array, P: Array, dynamics: Array, growth: Array, running: Array, ticks: Array, time: float, passed: int
-) -> None:
-    settle(P, growth)
-    age(x, P, dynamics, passed * TICK)
-    close_tick(running, ticks, time)
+@jitable
+def _end_tick(state: State, time: float, passed: int) -> None:
+    settle(state.P, state.growth)
+    age(state.x, state.P, state.dynamics, passed * TICK)
+    close_tick(state.running, state.ticks, time)
 
 
-@kernel
+@jitable
 def run_samples(
-    x: Array,
-    P: Array,
-    dynamics: Array,
-    growth: Array,
-    motion: Array,
-    running: Array,
-    ticks: Array,
-    samples: Array,
-    start: int,
-    stop: int,
-    hold_heading: bool,
-    odom: Array,
-    base_link_v: Vector,
-    moving: bool,
+    state: State, samples: Array, start: int, stop: int, hold_heading: bool, odom: Array, moving: bool
 ) -> tuple[int, bool]:
     """Integrate the rows (time, force, rate) of `samples` from `start`, until `stop`, a tick or a gap.
 
     Returns the next row, and whether a tick is due.
     """
+    x, P, growth, motion, running = state.x, state.P, state.growth, state.motion, state.running
+    base_link_v = state.base_link_v
     F, Q, previous = growth[0], growth[1], motion[RAW_FORCE : RAW_FORCE + 6]
     gain = motion[NOISE_GAIN] if moving else 1.0
     for row in range(start, stop):
@@ -142,25 +129,15 @@ def run_samples(
         rate_b = vector_at(motion, RATE_B) if hold_heading else corrected_rate(x, motion, rate)
         follow(odom, x, P, motion, up, rate_b, base_link_v, moving)
         if passed:
-            _end_tick(x, P, dynamics, growth, running, ticks, time, passed)
+            _end_tick(state, time, passed)
             return row + 1, True
     return stop, False
 
 
-@kernel
-def run_blind(
-    x: Array,
-    P: Array,
-    dynamics: Array,
-    growth: Array,
-    motion: Array,
-    running: Array,
-    ticks: Array,
-    time: float,
-    odom: Array,
-    base_link_v: Vector,
-) -> bool:
+@jitable
+def run_blind(state: State, time: float, odom: Array) -> bool:
     """Advance to `time` without the IMU. Returns whether a tick is due."""
+    x, P, growth, motion = state.x, state.P, state.growth, state.motion
     dt, Q = time - motion[TIME], growth[1]
     up = coast(x, motion, dt, growth[0])
     tilt_variance = 0.0
@@ -172,9 +149,9 @@ def run_blind(
         Q[VELOCITY + i, VELOCITY + i] += _UNSEEN_ACCELERATION**2 * dt
         Q[POSITION + i, POSITION + i] += _UNSEEN_ACCELERATION**2 * dt**3 / 12
     add_noise(Q, ATTITUDE, up, (_UNSEEN_YAW * min(norm(vector_at(x, VELOCITY)) / 2, 1.0)) ** 2 * dt)
-    running[SAMPLES] = 0
+    state.running[SAMPLES] = 0
     passed, motion[TIME] = _ticks_until(motion, time), time
-    follow(odom, x, P, motion, up, vector_at(motion, RATE_B), base_link_v, True)
+    follow(odom, x, P, motion, up, vector_at(motion, RATE_B), state.base_link_v, True)
     if passed:
-        _end_tick(x, P, dynamics, growth, running, ticks, time, passed)
+        _end_tick(state, time, passed)
     return passed > 0

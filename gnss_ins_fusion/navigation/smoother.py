@@ -15,8 +15,9 @@ from gnss_ins_fusion.filter import rts
 from gnss_ins_fusion.filter.imu_record import TICK, TICK_RATE, TICK_TIME
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.filter.strapdown import corrected_rate
+from gnss_ins_fusion.navigation.bank import Hindsight
 from gnss_ins_fusion.navigation.calibration import Calibration, learned
-from gnss_ins_fusion.navigation.engine import Engine, Hindsight
+from gnss_ins_fusion.navigation.engine import Engine
 from gnss_ins_fusion.navigation.navigator import Navigator
 from gnss_ins_fusion.navigation.output import results
 from gnss_ins_fusion.navigation.output.results import (
@@ -26,8 +27,9 @@ from gnss_ins_fusion.navigation.output.results import (
     POSE_ROTATION,
     POSE_VELOCITY,
 )
+from gnss_ins_fusion.navigation.player import Player
 from gnss_ins_fusion.rotations import from_rotation_vector
-from gnss_ins_fusion.settings import Settings
+from gnss_ins_fusion.settings import POINTS, Settings
 from gnss_ins_fusion.vectors import Array, as_vector, scale
 
 _ROWS_IN_SEGMENT = 10
@@ -90,13 +92,13 @@ class _Trail(NamedTuple):
     rows: tuple[Array, ...]  # of the open segment: POSE values, then the time
 
 
-class Smoother(Navigator):
+class Smoother(Player):
     """Keeps what `smoothed` needs in a temporary file. Its input must come in time order."""
 
     def __init__(
         self, settings: Settings, calibration: Calibration | None = None, hindsight: Hindsight | None = None
     ) -> None:
-        super().__init__(settings.with_values({"input.max_delay": 0.0}), calibration)
+        super().__init__(settings, calibration)
         self._intake.begin_with(hindsight)
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._leader: State | None = None
@@ -129,9 +131,9 @@ class Smoother(Navigator):
             trail = _Trail(self._close(state, goes_on=True), ())
         if not trail.rows:
             rts.freeze(state, np.eye(len(state.x)))
-        values, H = results.pose(state, self._time, point, spread)
-        rts.freeze(state, H)
-        state.trail = trail._replace(rows=(*trail.rows, np.append(values, self._time)))
+        values = np.full(results.POSE_SIZE + 1, self._time)
+        rts.freeze(state, results.pose(state, self._time, POINTS.index(point), spread, values))
+        state.trail = trail._replace(rows=(*trail.rows, values))
 
     def _close(self, state: State, goes_on: bool) -> int:
         """Write the open segment of `state`, and return where."""

@@ -68,5 +68,5 @@ def assume_mounting(estimator: Estimator, reading: Speed) -> None:
 def assume_mounting_without_wheels(estimator: Estimator) -> None:
     """The same for other odometry."""
     mounting = estimator.mounting
-    if mounting.stage is Stage.UNKNOWN and mounting.expected_sigmas and estimator.wheels.reading is None:
+    if mounting.stage is Stage.UNKNOWN and mounting.expected_sigmas and not estimator.wheels.have_spoken:
         mounting.stage = Stage.ASSUMED

@@ -6,7 +6,7 @@ be close to zero as well, and a speed sensor, if there is one, must read zero.
 
 import math
 
-from gnss_ins_fusion._jit import kernel
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.imu_record import (
     SHAKING,
@@ -36,7 +36,7 @@ _PULL_MEMORY = 2.0  # s
 _TURNING = 0.01  # rad/s
 
 
-@kernel
+@jitable
 def _recent(x: Array, motion: Array, running: Array, ticks: Array) -> tuple[bool, Vector, float]:
     """Whether the IMU is quiet, its mean force, and the size of its mean rate."""
     force, rate = mean_over(ticks, TICK_FORCE, _QUIET_TICKS), mean_over(ticks, TICK_RATE, _QUIET_TICKS)
@@ -58,36 +58,43 @@ def _recent(x: Array, motion: Array, running: Array, ticks: Array) -> tuple[bool
 
 
 class Stillness(Cloneable):
+    still: bool
+    has_stood: bool
+    force_at_rest: Vector
+    ticks_at_rest: int
+    may_crawl: bool  # it has driven since its last long stop
+    quiet_since_braking: float  # s
+    gained: Vector  # velocity that the force has lately added to that at rest
+
     def __init__(self) -> None:
-        self.still = self.has_stood = False
-        self.force_at_rest = ZERO
-        self.ticks_at_rest = 0
-        self.may_crawl = False  # it has driven since its last long stop
-        self.quiet_since_braking = 0.0  # s
-        self.gained = ZERO  # velocity that the force has lately added to that at rest
+        self.still = self.has_stood = self.may_crawl = False
+        self.force_at_rest = self.gained = ZERO
+        self.ticks_at_rest, self.quiet_since_braking = 0, 0.0
 
     @property
+    @jitable
     def duration(self) -> float:
         return self.ticks_at_rest * TICK
 
-    def update(self, state: State, wheels: bool | None) -> bool:
-        """Judge the tick that has just ended. `wheels` says whether they turn, if that is known."""
-        self.may_crawl = state.speed > _BRAKED or (
-            self.may_crawl and not (self.still and self.duration > _PARKED)
-        )
-        if wheels or (not self.still and wheels is None and state.speed > _UNSURE_SPEED_AFTER_BRAKING):
+    @jitable
+    def update(self, state: State, wheels_tell: bool, wheels_turn: bool) -> bool:
+        """Judge the tick that has just ended."""
+        still, speed = self.still, state.speed
+        self.may_crawl = speed > _BRAKED or (self.may_crawl and not (still and self.duration > _PARKED))
+        if wheels_turn or (not (still or wheels_tell) and speed > _UNSURE_SPEED_AFTER_BRAKING):
             self.still, self.quiet_since_braking = False, 0.0
             return False
-        quiet, force, rate = _recent(state.x, state.motion, state.running, state.ticks)
+        ticks = state.ticks
+        quiet, force, rate = _recent(state.x, state.motion, state.running, ticks)
         steady = quiet and rate < _TURNING + 3 * math.sqrt(state.variance(GYRO_BIAS))
-        gains = state.ticks[:, TICK_SPEED_GAINED]
-        has_braked = self.quiet_since_braking or abs(gains.item(0) - gains.item(-1)) > _BRAKED
-        self.quiet_since_braking = (self.quiet_since_braking + TICK) * (
-            steady and has_braked and not self.still
+        gained = ticks[0, TICK_SPEED_GAINED] - ticks[-1, TICK_SPEED_GAINED]
+        has_braked = self.quiet_since_braking > 0 or abs(gained) > _BRAKED
+        self.quiet_since_braking = (
+            self.quiet_since_braking + TICK if steady and has_braked and not still else 0.0
         )
-        if self.still:
-            self.still = steady and not self._pulls_away(state)
-        elif steady and self._has_stopped(state, wheels is not None):
+        if still:
+            self.still = bool(steady and not self._pulls_away(state))
+        elif steady and self._has_stopped(state, wheels_tell):
             self.has_stood = True
             self.still, self.force_at_rest, self.ticks_at_rest, self.gained = True, force, _QUIET_TICKS, ZERO
         return self.still
@@ -110,8 +117,9 @@ class Stillness(Cloneable):
         doubt = 2 * math.sqrt(state.variance(ACCEL_BIAS)) + state.unsure_gain(1) / TICK
         return bool(acceleration < 0.1 + doubt)
 
+    @jitable
     def _pulls_away(self, state: State) -> bool:
-        extra = subtract(tuple(state.ticks[0, TICK_FORCE : TICK_FORCE + 3].tolist()), self.force_at_rest)
+        extra = subtract(vector_at(state.ticks[0], TICK_FORCE), self.force_at_rest)
         self.gained = add(scale(self.gained, 1 - TICK / _PULL_MEMORY), scale(extra, TICK))
         self.ticks_at_rest += 1
         self.force_at_rest = add(self.force_at_rest, scale(extra, 1 / min(self.ticks_at_rest, 200)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import tempfile
 import warnings
 from collections import deque
@@ -12,29 +13,28 @@ from typing import Any
 
 from gnss_ins_fusion.analysis.journal import Journal
 from gnss_ins_fusion.analysis.metrics import Errors, Metrics, errors
-from gnss_ins_fusion.analysis.offline import solutions_of, steady
+from gnss_ins_fusion.analysis.offline import Row, played, solutions_of, steady
 from gnss_ins_fusion.analysis.thinning import rows_around, thinned_track
 from gnss_ins_fusion.analysis.verdict import Watch
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.estimates import Solution, Status
+from gnss_ins_fusion.estimates import Status
 from gnss_ins_fusion.formats.atomic import atomic_write, staged
 from gnss_ins_fusion.formats.drives.drive import Drive
-from gnss_ins_fusion.formats.events import Event, ImuBlock
 from gnss_ins_fusion.formats.libraries import library
 from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.formats.results.exports import WRITERS
 from gnss_ins_fusion.formats.results.trajectory import Track, read_track_parts, write_trajectories
 from gnss_ins_fusion.formats.saved import Saved, read_saved, write_saved
+from gnss_ins_fusion.formats.stretches import Stretch, events_of
 from gnss_ins_fusion.measurements import MapPose, PoseFix
 from gnss_ins_fusion.navigation.calibration import Calibration
-from gnss_ins_fusion.navigation.navigator import Navigator
+from gnss_ins_fusion.navigation.player import Player
 from gnss_ins_fusion.navigation.screening import NO_DATUM
 from gnss_ins_fusion.navigation.smoother import Scout, Smoother
 from gnss_ins_fusion.settings import Settings
 
 TRAJECTORY, REPORT, BAG = "trajectory.csv", "report.html", "trajectory.mcap"
 MAX_SCORED_EPOCHS = 40_000
-_PROGRESS_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -62,16 +62,15 @@ class Job:
         """What earlier drives have taught."""
         return self.saved.calibration if self.settings.saved.calibration else {}
 
-    def prepared(self, drive: Drive) -> tuple[Settings, Iterator[Event]]:
-        """As by `Drive.prepared`. The events come in time order, so the filter need keep no history."""
-        settings, events = drive.prepared(self.settings.with_values({"input.max_delay": 0.0}))
+    def prepared(self, drive: Drive) -> tuple[Settings, Iterator[Stretch]]:
+        """As by `Drive.in_stretches`. They come in time order, so the filter need keep no history."""
+        settings, stretches = drive.in_stretches(self.settings.with_values({"input.max_delay": 0.0}))
         saved = self.saved
         if saved.parked and self.resumes and settings.saved.pose:
-            events = _resumed(saved.parked, events)
+            stretches = _resumed(saved.parked, stretches)
         if saved.datum and settings.saved.datum and not settings.frames.datum:
-            datum = saved.datum
-            events = (one.on_earth(datum) if isinstance(one, MapPose) else one for one in events)
-        return settings, events
+            stretches = _on_earth(saved.datum, stretches)
+        return settings, stretches
 
     def save(self, outcome: "Outcome") -> None:
         """Keep what this one has taught. The datum, and values that it says nothing of, stay."""
@@ -136,21 +135,21 @@ def _fuse(
     progress: Callable[[float], None],
 ) -> tuple[int, Status, PoseFix | None]:
     """Write the trajectory of each point to its path, and the bag beside the first."""
-    settings, events = job.prepared(drive)
+    settings, stretches = job.prepared(drive)
     points = list(dict.fromkeys([*paths, *["base_link"] * ("mcap" in job.exports)]))
     if job.report or job.score:
-        events = journal.watch(events)
+        stretches = _noted(journal, stretches)
 
-    def forward() -> Iterator[list[Solution]]:
-        for count, row in enumerate(solutions_of(navigator, events, points)):
-            if job.report:
-                journal.look(navigator, row[0].time)
-            watch.look(navigator, row[0].time)
-            if count % _PROGRESS_ROWS == 0:
-                progress(drive.fraction_read)
+    def observe(time: float) -> float:
+        progress(drive.fraction_read)
+        return min(watch.look(navigator, time), journal.look(navigator, time) if job.report else math.inf)
+
+    def forward() -> Iterator[Row]:
+        for row in solutions_of(navigator, events_of(stretches), points):
+            observe(row[0].time)
             yield row
 
-    def recorded(rows: Iterable[list[Solution]], bag: Any) -> Iterator[list[Solution]]:
+    def recorded(rows: Iterable[Row], bag: Any) -> Iterator[Row]:
         for row in rows:
             odometry = None if settings.smoother.enabled else navigator.odometry()
             in_step = odometry and odometry.time == row[0].time  # not while the solution coasts
@@ -159,20 +158,22 @@ def _fuse(
 
     with contextlib.ExitStack() as stack:
         if settings.smoother.enabled:
-            navigator: Navigator = (smoother := stack.enter_context(_smoother(job, settings)))
+            navigator: Player = (smoother := stack.enter_context(_smoother(job, settings)))
             deque(forward(), maxlen=0)
             solved = steady(row for row in smoother.smoothed() if len(row) == len(points))
         else:
-            navigator, solved = Navigator(settings, job.calibration), forward()
+            navigator, solved = Player(settings, job.calibration), forward()
         if "mcap" in job.exports:
             library("rosbags", "writing a bag")
             from gnss_ins_fusion.formats.bags.writing import track_bag
 
             path = paths[settings.output.point].with_name(BAG)
             solved = recorded(solved, stack.enter_context(track_bag(path, settings)))
-        rows = write_trajectories(
-            [stack.enter_context(atomic_write(path)) for path in paths.values()], solved
-        )
+        files = [stack.enter_context(atomic_write(path)) for path in paths.values()]
+        if settings.smoother.enabled or "mcap" in job.exports:  # which need the filter at each row
+            rows = write_trajectories(files, solved)
+        else:
+            rows = write_trajectories(files, played(navigator, stretches, points, observe))
         status = journal.final = navigator.status()
     if not rows:
         cause = "" if drive.has_gnss else f", and the drive has none of {drive.gnss_sources}"
@@ -182,15 +183,30 @@ def _fuse(
     return rows, status, navigator.parked()
 
 
-def _resumed(parked: PoseFix, events: Iterator[Event]) -> Iterator[Event]:
+def _noted(journal: Journal, stretches: Iterable[Stretch]) -> Iterator[Stretch]:
+    for stretch in stretches:
+        for event in (stretch.imu, *stretch.items):
+            journal.note(event)
+        yield stretch
+    journal.close()
+
+
+def _resumed(parked: PoseFix, stretches: Iterator[Stretch]) -> Iterator[Stretch]:
     """A drive that began before the parking, such as the same one again, is not the one that followed it."""
-    for event in events:
-        if isinstance(event, ImuBlock) and event.times[0] >= parked.time:
-            yield parked
-        yield event
-        if isinstance(event, ImuBlock):
+    for stretch in stretches:
+        if len(stretch.imu.times) and (first := stretch.imu.times.item(0)) >= parked.time:
+            before, stretch = stretch.split(math.nextafter(first, -math.inf))
+            yield from (before, Stretch(times=[first], items=[parked]))
+        yield stretch
+        if len(stretch.imu.times):
             break
-    yield from events
+    yield from stretches
+
+
+def _on_earth(datum: tuple[float, float, float], stretches: Iterable[Stretch]) -> Iterator[Stretch]:
+    for stretch in stretches:
+        items = [one.on_earth(datum) if isinstance(one, MapPose) else one for one in stretch.items]
+        yield stretch._replace(items=items)
 
 
 def _smoother(job: Job, settings: Settings) -> "contextlib.closing[Smoother]":
@@ -198,8 +214,8 @@ def _smoother(job: Job, settings: Settings) -> "contextlib.closing[Smoother]":
     scout = Scout(settings, job.calibration)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the second pass gives them
-        _, events = job.prepared(open_drive(job.drive, job.topics))
-        for _ in solutions_of(scout, events, [None]):
+        _, stretches = job.prepared(open_drive(job.drive, job.topics))
+        for _ in solutions_of(scout, events_of(stretches), [None]):
             if scout.has_seen_enough():
                 break
     return contextlib.closing(Smoother(settings, job.calibration, scout.hindsight))

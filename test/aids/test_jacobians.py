@@ -27,6 +27,7 @@ from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.gnss.residuals import RESIDUAL
 from gnss_ins_fusion.navigation.output import results
+from gnss_ins_fusion.settings import POINTS
 
 BLOCK = at.CORE_SIZE
 PLACE = np.array(geodetic_to_ecef(0.7, 2.0, 300.0))
@@ -126,10 +127,11 @@ def test_the_jacobian_of_each_aid(state, name):
 @pytest.mark.parametrize("point", ["base_link", "antenna"])
 def test_the_jacobian_of_the_output(state, point):
     state.x[at.IMU_DELAY] = 0.0
-    values, analytic = results.pose(state, NOW, point, 0.0)
+    values = np.empty(results.POSE_SIZE)
+    analytic = results.pose(state, NOW, POINTS.index(point), 0.0, values)
 
     def pose(other):
-        new = results.pose(other, NOW, point, 0.0)[0]
+        results.pose(other, NOW, POINTS.index(point), 0.0, new := np.empty(results.POSE_SIZE))
         turn = Rotation.from_matrix(new[6:15].reshape(3, 3) @ values[6:15].reshape(3, 3).T).as_rotvec()
         return np.concatenate([state.axes @ (new[:3] - values[:3]), turn, new[3:6]])
 

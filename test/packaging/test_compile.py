@@ -8,8 +8,8 @@ from support.short_drive import short_drive
 
 from gnss_ins_fusion.simulation.scenario import HeadingModel, MagnetometerModel, RawModel
 
-kernels = pytest.importorskip("gnss_ins_fusion._kernels")
-SMALL = "aids.zupt.model"
+kernels = pytest.importorskip("gnss_ins_fusion._jit.cache")
+SMALL = "gnss.integers.search"
 
 
 def python(*words, cwd=None, **environment):
@@ -35,16 +35,16 @@ def test_the_warm_up_reaches_every_kernel_with_the_types_that_real_work_has(tmp_
         magnetometer=MagnetometerModel(),
     )
     script = """if True:
-        from gnss_ins_fusion import _kernels
+        from gnss_ins_fusion._jit import cache
         from gnss_ins_fusion.cli.main import main
         from gnss_ins_fusion.navigation.compiling import import_kernels, warm_up
         import_kernels(), warm_up()
-        _kernels._explain_the_wait = lambda: print("compiling")
-        known = {name: len(kernel.signatures) for name, kernel in _kernels.kernels.items()}
+        cache._explain_the_wait = lambda: print("compiling")
+        known = {name: len(kernel.signatures) for name, kernel in cache.kernels.items()}
         for options in ("mode=lc", "mode=tc", "mode=tc --set smoother.enabled=true", "estimator=epf"):
             main(f"run drive --out out --no-report --set {options}".split(), standalone_mode=False)
         main("spp drive/rover.obs drive/brdc.nav --out out.pos".split(), standalone_mode=False)
-        late = [name for name, one in _kernels.kernels.items() if len(one.signatures) > known[name] > 0]
+        late = [name for name, one in cache.kernels.items() if len(one.signatures) > known[name] > 0]
         print("compiled late:", late)"""
     said = python("-c", script, cwd=tmp_path)
     assert "compiled late: []" in said and "compiling" not in said
@@ -68,7 +68,7 @@ def test_compile_fills_the_installation_for_every_user_and_removes_what_is_old(t
     assert python(*warm_up, cwd=tmp_path, XDG_CACHE_HOME=tmp_path / "second") == ""
     assert not (tmp_path / "second").exists()
 
-    with (package / "aids/zupt.py").open("a") as file:
+    with (package / "gnss/integers.py").open("a") as file:
         file.write("# another version\n")
     assert "Compiling the filter" in python(*warm_up, cwd=tmp_path, XDG_CACHE_HOME=tmp_path / "second")
     fresh = [name.partition("-")[0] for name in os.listdir(tmp_path / "second/gnss_ins_fusion/kernels")]

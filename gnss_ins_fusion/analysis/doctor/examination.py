@@ -11,7 +11,7 @@ from gnss_ins_fusion.analysis.offline import solutions
 from gnss_ins_fusion.analysis.verdict import Watch
 from gnss_ins_fusion.formats.drives.drive import Drive
 from gnss_ins_fusion.formats.events import ImuBlock
-from gnss_ins_fusion.navigation.navigator import Navigator
+from gnss_ins_fusion.navigation.player import Player
 from gnss_ins_fusion.settings import Settings
 
 DRIVE_MEMORY = 7200.0  # s
@@ -50,8 +50,8 @@ def check(
 def _fuse(drive: Drive, settings: Settings, progress: Progress) -> list[Finding]:
     """What `run` would complain of."""
     found, watch, rows = Findings(settings), Watch(), 0
-    settings, events = drive.prepared(settings.with_values({"input.max_delay": 0.0}))
-    navigator = Navigator(settings)
+    settings, events = drive.prepared(settings)
+    navigator = Player(settings)
     for rows, solution in enumerate(solutions(navigator, events), 1):  # noqa: B007
         watch.look(navigator, solution.time)
         progress(drive.fraction_read)

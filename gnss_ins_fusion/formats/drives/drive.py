@@ -5,9 +5,9 @@ import heapq
 import itertools
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,14 @@ from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.events import Event, ImuBlock, Timed, merge
 from gnss_ins_fusion.formats.messages.epochs import EpochMerger
 from gnss_ins_fusion.formats.results.trajectory import Track
+from gnss_ins_fusion.formats.stretches import Stretch, stretches
 from gnss_ins_fusion.formats.tables.rows import counts_from_zero
 from gnss_ins_fusion.navigation.conditioning import Conditioner
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
+
+Part = TypeVar("Part")
+Join = Callable[[Iterable[ImuBlock], Iterable[Timed]], Iterator[Part]]
 
 _DEFAULTS = Settings().as_dict()
 _CLOCK_KEYS = [key for key in _DEFAULTS if key.endswith((".time_offset", ".clock_drift_ppm"))]
@@ -78,12 +82,19 @@ class Drive(abc.ABC):
         The settings gain the recorded mounting where they have none. They lose their corrections of the
         clocks, which the events have undergone already, so that these come in their true order.
         """
+        return self._prepared(settings, merge)
+
+    def in_stretches(self, settings: Settings) -> tuple[Settings, Iterator[Stretch]]:
+        """The same as `prepared`, some seconds at a time."""
+        return self._prepared(settings, stretches)
+
+    def _prepared(self, settings: Settings, join: Join[Part]) -> tuple[Settings, Iterator[Part]]:
         given, self.map_frame = settings.as_dict(), settings.frames.map
         found = self.mounting(settings.frames.base_link)
         values = {key: value for key, value in found.items() if given[key] == _DEFAULTS[key]}
         clocks = {key: given[key] for key in _CLOCK_KEYS if given[key]}
         conditioner = Conditioner(Settings().with_values(clocks)) if clocks else None
-        events = self._events(settings.mode == "lc", conditioner, settings.gnss.velocity_frame)
+        events = self._events(join, settings.mode == "lc", conditioner, settings.gnss.velocity_frame)
         return settings.with_values(values | dict.fromkeys(clocks, 0.0)), events
 
     def events(self, *, prefer_fixes: bool = False) -> Iterator[Event]:
@@ -92,9 +103,11 @@ class Drive(abc.ABC):
         At equal times the IMU comes first, and a base station before the rover. With `prefer_fixes`, raw
         GNSS is left out if the drive has the receiver's fixes.
         """
-        return self._events(prefer_fixes, None, "auto")
+        return self._events(merge, prefer_fixes, None, "auto")
 
-    def _events(self, prefer_fixes: bool, clocks: Conditioner | None, velocity_frame: str) -> Iterator[Event]:
+    def _events(
+        self, join: Join[Part], prefer_fixes: bool, clocks: Conditioner | None, velocity_frame: str
+    ) -> Iterator[Part]:
         imu_span = _Span()
         blocks = self._imu_blocks(imu_span, clocks)
         first = next(blocks)
@@ -103,7 +116,7 @@ class Drive(abc.ABC):
         for items, name in self._streams(imu_span.first if imu_span else None, prefer_fixes, velocity_frame):
             items = _corrected(items, clocks) if clocks else items
             streams.append(spans.setdefault(name, _Span()).watch(items) if name else items)
-        yield from merge(itertools.chain([first], blocks), streams)
+        yield from join(itertools.chain([first], blocks), streams)
         for name, span in spans.items():
             if not span:
                 warnings.warn(f"{name}: holds no measurements", stacklevel=2)

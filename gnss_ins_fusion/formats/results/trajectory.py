@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -17,6 +17,8 @@ from gnss_ins_fusion.formats.tables.columns import ANGLE, LENGTH, SPEED, TRACK, 
 from gnss_ins_fusion.formats.tables.pos import read_pos
 from gnss_ins_fusion.formats.tables.table import Table, write_rows
 from gnss_ins_fusion.measurements import GnssFix
+from gnss_ins_fusion.navigation.output.results import POSE_COVARIANCE, POSE_ROTATION, POSE_VELOCITY
+from gnss_ins_fusion.navigation.output.rows import Rows
 from gnss_ins_fusion.vectors import Array
 
 _WRITTEN = (
@@ -61,7 +63,28 @@ class Track:
             east, north, up, _, _, heading = s.pose_covariance.diagonal().tolist()
             place = (s.time, s.latitude, s.longitude, s.height, *s.velocity_n.tolist())
             rows.append((*place, s.roll, s.pitch, s.heading, east, north, up, heading, s.protection_level))
-        table = np.array(rows).reshape(-1, 1 + len(_WRITTEN))
+        return cls._from_variances(np.array(rows).reshape(-1, 1 + len(_WRITTEN)))
+
+    @classmethod
+    def from_rows(cls, rows: Rows, point: int) -> "Track":
+        poses, described = rows.poses[: rows.count, point], rows.described[: rows.count, point]
+        velocities, variances = (
+            poses[:, POSE_VELOCITY:POSE_ROTATION],
+            poses[:, POSE_COVARIANCE::7][:, [0, 1, 2, 5]],
+        )
+        parts = (
+            rows.times[: rows.count],
+            described[:, :3],
+            velocities,
+            described[:, 3:6],
+            variances,
+            described[:, 6],
+        )
+        return cls._from_variances(np.column_stack(parts))
+
+    @classmethod
+    def _from_variances(cls, table: Array) -> "Track":
+        """`table` holds the time and what is written, but with the sigmas squared."""
         table[:, 10:14] = np.sqrt(table[:, 10:14].clip(0, math.inf))
         return cls(**dict(zip(("times", *_WRITTEN), table.T, strict=True)))
 
@@ -134,16 +157,25 @@ def write_trajectory(file: TextIO, solutions: Iterable[Solution]) -> int:
     return write_trajectories([file], zip(solutions))
 
 
-def write_trajectories(files: Sequence[TextIO], rows: Iterable[Sequence[Solution]]) -> int:
-    """The same for several points of the vehicle at once: each of `rows` has a solution for each file."""
+def write_trajectories(files: Sequence[TextIO], rows: Iterable[Sequence[Solution] | Rows]) -> int:
+    """The same for several points of the vehicle at once, one for each file. Rows may come as tables."""
     for file in files:
         _write_header(file, _WRITTEN)
-    remaining, count = iter(rows), 0
-    while batch := list(islice(remaining, _BATCH)):
-        for file, solutions in zip(files, zip(*batch, strict=True), strict=True):
-            _write_columns(file, Track.from_solutions(solutions), _WRITTEN)
-        count += len(batch)
+    count = 0
+    for tracks in _batches(rows):
+        for file, track in zip(files, tracks, strict=True):
+            _write_columns(file, track, _WRITTEN)
+        count += len(tracks[0].times)
     return count
+
+
+def _batches(rows: Iterable[Any]) -> Iterator[list[Track]]:
+    for kind, run in groupby(rows, type):
+        if kind is Rows:
+            yield from ([Track.from_rows(table, i) for i in range(len(table.points))] for table in run)
+        else:
+            while batch := list(islice(run, _BATCH)):
+                yield list(map(Track.from_solutions, zip(*batch, strict=True)))
 
 
 def _write_header(file: TextIO, names: tuple[str, ...]) -> None:

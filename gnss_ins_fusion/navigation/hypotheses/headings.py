@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.aids import magnetometer, orientation
 from gnss_ins_fusion.aids.position import Misfit
 from gnss_ins_fusion.filter import layout as at
@@ -39,11 +40,13 @@ _CRAWL = 0.1  # m/s
 class Headings(Cloneable):
     """The rivals of one hypothesis, the leader first."""
 
+    rivals: list[Estimator]
+    aligned: bool  # there is one filter, and its heading is to be believed
+    guess_sigma: float  # of the heading, while there is one filter and it is not aligned
+    pointed: bool  # two antennas give the vehicle's heading, though not the IMU's
+
     def __init__(self, estimator: Estimator, aligned: bool = False) -> None:
-        self.rivals = [estimator]
-        self.aligned = aligned  # there is one filter, and its heading is to be believed
-        self.guess_sigma = math.inf  # of the heading, while there is one filter and it is not aligned
-        self.pointed = False  # two antennas give the vehicle's heading, though not the IMU's
+        self.rivals, self.aligned, self.guess_sigma, self.pointed = [estimator], aligned, math.inf, False
 
     def copy(self) -> "Headings":
         twin = super().copy()
@@ -51,10 +54,12 @@ class Headings(Cloneable):
         return twin
 
     @property
+    @jitable
     def leader(self) -> Estimator:
         return self.rivals[0]
 
     @property
+    @jitable
     def spread(self) -> float:
         """Variance of the vehicle's heading beyond what the leader's covariance holds."""
         if len(self.rivals) == 1 and not self.aligned:
@@ -68,6 +73,7 @@ class Headings(Cloneable):
         """Whether the vehicle's heading is good enough to navigate by."""
         return self.spread < _SETTLED**2
 
+    @jitable
     def constrains(self, rival: Estimator) -> bool:
         """Whether a rival that has a position may tie its velocity to the vehicle's axes."""
         has_heading = self.aligned or len(self.rivals) > 1 or self.guess_sigma == GIVEN_SIGMA
@@ -81,7 +87,14 @@ class Headings(Cloneable):
         others = (rival.compare(fix, scatter) for rival in self.rivals[1:])
         return min((misfit, *others), key=lambda one: one.sigmas)
 
+    @jitable
     def tick(self, located: bool) -> None:
+        leader = self.leader
+        is_sure = self.aligned and leader.mounting.is_known and leader.state.variance(at.ATTITUDE) <= _LOST**2
+        if not is_sure or leader.is_misaligned:
+            self._search(located)
+
+    def _search(self, located: bool) -> None:
         leader = self.rivals[0]
         if not leader.mounting.is_known and (self.aligned or len(self.rivals) > 1 or not located):
             self._find_mounting()

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.filter import layout as at
 from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.imu_record import TICK
@@ -42,10 +43,13 @@ class Stage(enum.Enum):
 
 
 class Mounting(Cloneable):
+    stage: Stage
+    ahead: float  # log-odds that x points ahead, and not astern
+
     def __init__(self, expected_vb: Array, sigmas: tuple[float, float] | None, stage: Stage) -> None:
         """`expected_vb` is the stated or saved mounting, or that of REP-103. Without `sigmas` none is."""
         self.expected_vb, self.expected_sigmas, self.stage = expected_vb, sigmas, stage
-        self.ahead = _SURE if stage is Stage.STATED else 0.0  # log-odds that x points ahead, and not astern
+        self.ahead = _SURE if stage is Stage.STATED else 0.0
         self.forget_travel()
 
     def forget_travel(self) -> None:
@@ -53,13 +57,15 @@ class Mounting(Cloneable):
         self.sum_b, self.sum_variance = np.zeros(3), 0.0  # of velocities, each weighed by its precision
 
     @property
+    @jitable
     def is_usable(self) -> bool:
         """Whether the vehicle's constraints may be applied, which do not tell ahead from astern."""
         return self.stage is not Stage.UNKNOWN
 
     @property
+    @jitable
     def is_known(self) -> bool:
-        return self.stage in (Stage.FOUND, Stage.STATED) and self.ahead >= _SURE
+        return (self.stage is Stage.FOUND or self.stage is Stage.STATED) and self.ahead >= _SURE
 
     def is_upright(self, force_b: Array) -> bool:
         """Whether gravity allows the expected mounting."""

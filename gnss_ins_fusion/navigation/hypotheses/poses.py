@@ -77,7 +77,7 @@ def begin(headings: Headings, fix: PoseFix, located: bool) -> Tracks:
 def keep_standing(leader: Estimator) -> None:
     """Call at each tick. Without wheels, hold the vehicle at its initial pose until it is seen to stand."""
     if leader.state.time < leader.pose.stands_until:
-        if leader.stillness.still or leader.wheels.reading:
+        if leader.stillness.still or leader.wheels.have_spoken:
             leader.pose.stands_until = -math.inf
         else:
             leader.state.velocity_e[:] = 0.0
@@ -87,7 +87,7 @@ def keep_standing(leader: Estimator) -> None:
 def has_left(leader: Estimator, reading: Speed) -> bool:
     """Whether the wheels' first word is that the vehicle was already under way at its initial pose."""
     said = leader.pose.said
-    is_first = said is not None and leader.wheels.reading is None and reading.time - said.time < _RECENT
+    is_first = said is not None and not leader.wheels.have_spoken and reading.time - said.time < _RECENT
     return is_first and abs(reading.speed) > _STANDING
 
 
@@ -131,7 +131,7 @@ def _offer(hypothesis: Hypothesis, fix: PoseFix) -> None:
 
 def _bound_velocity(estimator: Estimator, fix: PoseFix) -> None:
     """A flat map tells nothing of climbing. Without wheels, a vehicle stands at its initial pose."""
-    state, wheels = estimator.state, estimator.wheels.fresh(fix.time)
+    state, wheels = estimator.state, estimator.wheels.reading if estimator.wheels.tell(fix.time) else None
     level = abs(wheels.speed) if wheels else 0.0 if fix.initial else UNKNOWN_SPEED
     if fix.initial and not wheels:
         estimator.pose.stands_until = fix.time + _RECENT

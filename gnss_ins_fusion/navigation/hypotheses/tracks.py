@@ -44,6 +44,8 @@ _REACH, _TOP_SPEED = 1000.0, 100.0  # m and m/s: how far the vehicle can be from
 class Hypothesis(Cloneable):
     """That a certain track was the last true one."""
 
+    headings: Headings
+
     def __init__(self, headings: Headings, name: int = 0, parent: int = -1, start: float = 0.0) -> None:
         self.headings = headings
         self.name = name  # names rise in the order in which hypotheses last took up a track
@@ -62,8 +64,10 @@ class Ruling(NamedTuple):
 
 
 class Tracks(Cloneable):
+    hypotheses: list[Hypothesis]  # the leader first
+
     def __init__(self, headings: Headings) -> None:
-        self.hypotheses = [Hypothesis(headings)]  # the leader first
+        self.hypotheses = [Hypothesis(headings)]
         self.continuity = Continuity()
         self.following = self.names = 0
         self.breaks = 0.0  # a fading count of tracks that fitted no hypothesis

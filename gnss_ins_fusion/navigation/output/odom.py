@@ -52,8 +52,11 @@ def follow(
     base_link_v: Vector,
     moving: bool,
 ) -> None:
-    """Bring `odom` up to the filter's time. A step that is replayed after a late measurement is ignored."""
-    if motion[TIME] <= odom[ODOM_TIME]:
+    """Bring `odom` up to the filter's time. A step that is replayed after a late measurement is ignored.
+
+    Only the leader moves odom; the other filters are given an empty one.
+    """
+    if len(odom) == 0 or motion[TIME] <= odom[ODOM_TIME]:
         return
     dt = min(motion[TIME] - odom[ODOM_TIME], _LONGEST_STEP)
     odom[ODOM_TIME] = motion[TIME]

@@ -38,6 +38,7 @@ from gnss_ins_fusion.navigation.output.odom import (
     ODOM_YAW_SIGMA,
 )
 from gnss_ins_fusion.rotations import from_rotation_vector, to_euler, yaw_to_heading
+from gnss_ins_fusion.settings import POINTS
 from gnss_ins_fusion.vectors import (
     ZERO,
     Array,
@@ -66,7 +67,7 @@ POSE_COVARIANCE = 21  # (6, 6)
 POSE_REACH = 57  # m within which all other credible hypotheses lie
 POSE_SIZE = 58
 
-_LEARNED = np.empty(0)  # in place of a stated mounting
+_BASE_LINK, _ANTENNA = POINTS.index("base_link"), POINTS.index("antenna")
 _RATE_BANDWIDTH = 16.0  # Hz, of the smoothed angular rate
 _ANTENNA_SIGMA = 0.007  # m by which an antenna's phase centre moves with the direction of the signal
 # Of the errors along the worst direction, those of a Student distribution with six degrees of freedom and the
@@ -121,7 +122,7 @@ def _pose(
     level = _ANTENNA_SIGMA**2 + reach**2 * min(heading_spread, 1.0)
     put(out, POSE_EXTRA, (level, level, _ANTENNA_SIGMA**2))
     put(out, POSE_EXTRA + 3, (0.0, 0.0, heading_spread))
-    covariance = covariance_of(H[:6], P)
+    covariance, out[POSE_REACH] = covariance_of(H[:6], P), 0.0
     for i in range(6):
         covariance[i, i] += out[POSE_EXTRA + i]
         for j in range(6):
@@ -129,14 +130,21 @@ def _pose(
     return H
 
 
-def pose(state: State, time: float, point: str, heading_spread: float) -> tuple[Array, Array]:
-    """A point's POSE values, and the Jacobian of its position, attitude and velocity in east-north-up."""
-    lever_v, stated_vb = (state.base_link_v, _LEARNED) if point == "base_link" else (ZERO, state.stated_vb)
-    out = np.zeros(POSE_SIZE)
-    arrays = state.x, state.P, state.growth, state.motion
-    return out, _pose(
-        *arrays, time, lever_v, point == "antenna", stated_vb, heading_spread, state.on_imu_clock, out
-    )
+@jitable
+def pose(state: State, time: float, point: int, heading_spread: float, out: Array) -> Array:
+    """Fill `out` with the POSE values of one of the `POINTS`.
+
+    Returns the Jacobian (9, N) of its position, attitude and velocity in east-north-up.
+    """
+    lever_v, stated_vb = state.base_link_v, state.stated_vb
+    if point == _BASE_LINK:  # whose axes are the learned ones
+        stated_vb = stated_vb[:0]
+    else:
+        lever_v = ZERO
+    return _pose(
+        state.x, state.P, state.growth, state.motion, time, lever_v, point == _ANTENNA,
+        stated_vb, heading_spread, state.on_imu_clock, out,
+    )  # fmt: skip
 
 
 @jitable
@@ -148,10 +156,19 @@ def _level_of(values: Array) -> float:
 
 
 @kernel
-def _describe(values: Array) -> tuple[float, float, float, float, float, float, float]:
+def describe(values: Array) -> tuple[float, float, float, float, float, float, float]:
+    """Latitude, longitude, height, roll, pitch, heading and protection level of POSE `values`."""
     latitude, longitude, height = ecef_to_geodetic(vector_at(values, POSE_POSITION))
     roll, pitch, yaw = to_euler(matrix_at(values, POSE_ROTATION))
-    return latitude, longitude, height, roll, pitch, yaw_to_heading(yaw), _level_of(values)
+    return (
+        latitude,
+        longitude,
+        height,
+        roll,
+        pitch,
+        yaw_to_heading(yaw),
+        values[POSE_REACH] or _level_of(values),
+    )
 
 
 @kernel
@@ -171,13 +188,12 @@ def cover(values: Array, other: Array, odds: float) -> None:
 
 def solution(time: float, values: Array) -> Solution:
     """From POSE `values`."""
-    *place, level = _describe(values)
-    latitude, longitude, height, roll, pitch, heading = place
+    latitude, longitude, height, roll, pitch, heading, level = describe(values)
     rotation_nv, covariance = values[POSE_ROTATION:POSE_EXTRA], values[POSE_COVARIANCE:POSE_REACH]
     return Solution(
         time, latitude, longitude, height, roll, pitch, heading, values[:POSE_VELOCITY],
         values[POSE_VELOCITY:POSE_ROTATION], rotation_nv.reshape(3, 3), covariance.reshape(6, 6),
-        values.item(POSE_REACH) or level,
+        level,
     )  # fmt: skip
 
 

@@ -9,12 +9,15 @@ from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Input, Observations
 from gnss_ins_fusion.gnss.sky import Sky
 from gnss_ins_fusion.measurements import PoseFix
+from gnss_ins_fusion.navigation.bank import Hindsight
 from gnss_ins_fusion.navigation.calibration import Calibration
-from gnss_ins_fusion.navigation.engine import Engine, Hindsight, Knowledge
+from gnss_ins_fusion.navigation.engine import Engine, Knowledge
 from gnss_ins_fusion.navigation.output.odom import ODOM_TIME, new_odom
+from gnss_ins_fusion.navigation.output.rows import Rows
 from gnss_ins_fusion.navigation.prediction import LONGEST_PERIOD
 from gnss_ins_fusion.navigation.screening import INVALID, MAX_FORCE, MAX_RATE, SENSORS, screened
-from gnss_ins_fusion.navigation.timeline.history import SAMPLE_RANK, History, key_of
+from gnss_ins_fusion.navigation.timeline.history import History
+from gnss_ins_fusion.navigation.timeline.inputs import SAMPLE_RANK, key_of
 from gnss_ins_fusion.navigation.timeline.sample_clock import new_clock, recover, usual_period
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
@@ -104,7 +107,7 @@ class Intake:
         )
 
     def add_samples(self, rows: Array) -> None:
-        if (real := recover(self._clock, rows)) < len(rows):
+        if (real := recover(self._clock, rows)[0]) < len(rows):
             self.faults["imu: filled in by the logger"] += len(rows) - real
         start, rows = 0, rows[:real]
         while start < len(rows):
@@ -116,6 +119,29 @@ class Intake:
                 stop = start + 1
                 self._add_sample(tuple(rows[start].tolist()))
             start = stop
+
+    def count_steady(self, rows: Array) -> int:
+        """How many of these samples, from the first on, would be taken without further ado."""
+        if self._leap is not None or self._ahead or self.horizon != self._newest_sample:
+            return 0
+        _, unbroken = recover(self._clock.copy(), rows := rows.copy())
+        return _clean_run(rows, 0, unbroken, self._newest_sample)
+
+    def add_ahead(self, rows: Array) -> None:
+        """Take steady samples, and mend their times. The horizon waits for `move_to`."""
+        recover(self._clock, rows)
+        self._history.append_samples(rows)
+        self._newest_sample = rows.item(-1, 0)
+
+    def ask_for(self, rows: Rows, times: list[float]) -> None:
+        self._history.inputs.ask_for(rows, times)
+
+    def move_to(self, time: float) -> None:
+        """Bring the horizon and the engine to one of the samples that were added ahead."""
+        self._behind.clear()
+        self._without_imu.last = self._too_late.last = math.nan
+        self.horizon = time
+        self.engine()
 
     def _add_sample(self, row: tuple[float, ...]) -> None:
         time, force, rate = row[0], math.hypot(*row[1:4]), math.hypot(*row[4:])
@@ -150,7 +176,7 @@ class Intake:
         if time > self._newest_sample:
             if time - self._newest_sample > LONGEST_PERIOD and self._newest_sample > -math.inf:
                 self.faults["imu: gap"] += 1
-            self._history.append_sample(row)
+            self._history.insert_sample(row)
             self._took_sample(time)
         else:
             self.faults[
@@ -159,7 +185,7 @@ class Intake:
 
     def _has_stepped_back(self, row: tuple[float, ...]) -> bool:
         time, period, behind = row[0], usual_period(self._clock), self._behind
-        is_surplus = self.horizon - time < _CHAIN_GAP and self._history.has_no_place_for(row, period)
+        is_surplus = self.horizon - time < _CHAIN_GAP and self._history.inputs.has_no_place_for(row, period)
         if not (is_surplus and behind and 0 < time - behind[-1] <= LONGEST_PERIOD):
             behind.clear()
         behind += [time] * is_surplus
@@ -217,6 +243,9 @@ class Intake:
         if isinstance(usable, PoseFix) and usable.initial:
             self._add_initial(usable)
             return
+        if time <= self._newest_sample:
+            self._place(usable)
+            return
         if time - self.horizon < _CHAIN_GAP or self.horizon == -math.inf:
             self._place(usable)
         elif len(self._ahead) < _MOST_AHEAD:
@@ -230,12 +259,12 @@ class Intake:
 
     def _add_base(self, epoch: Observations) -> None:
         """Corrections hold for many seconds, so late ones are used from now on. They never set the time."""
-        if epoch.time - self.horizon > _CHAIN_GAP and self.horizon > -math.inf:
+        if epoch.time - max(self.horizon, self._newest_sample) > _CHAIN_GAP and self.horizon > -math.inf:
             self.faults["base station: stamp in the future"] += 1
             return
         if not self._in_reach(key_of(epoch)):
             epoch = dataclasses.replace(epoch, time=math.nextafter(self.horizon, math.inf))
-        if self.horizon > -math.inf and not self._history.insert(epoch):
+        if self.horizon > -math.inf and not self._history.insert(key_of(epoch), epoch):
             self.faults[f"base station: {REPEATED}"] += 1
 
     def _add_initial(self, pose: PoseFix) -> None:
@@ -245,12 +274,12 @@ class Intake:
             self._place(dataclasses.replace(pose, time=math.nextafter(self.horizon, math.inf)))
 
     def _place(self, measurement: Input) -> None:
-        sensor = SENSORS[type(measurement)]
-        if measurement.time <= self.horizon and not self._in_reach(key_of(measurement)):
+        sensor, key = SENSORS[type(measurement)], key_of(measurement)
+        if measurement.time <= self.horizon and not self._in_reach(key):
             self.faults[
                 f"{sensor}: {REPEATED if measurement.time == self._heard.get(sensor) else TOO_LATE}"
             ] += 1
-        elif not self._history.insert(measurement):
+        elif not self._history.insert(key, measurement):
             self.faults[f"{sensor}: {REPEATED}"] += 1
         elif measurement.time > self._heard.get(sensor, -math.inf):
             self._heard[sensor] = measurement.time

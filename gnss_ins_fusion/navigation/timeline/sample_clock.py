@@ -70,12 +70,12 @@ def _steadied(clock: Array, stamp: float) -> float:
 
 
 @kernel
-def recover(clock: Array, rows: Array) -> int:
+def recover(clock: Array, rows: Array) -> tuple[int, int]:
     """Mend the times of rows of time, force and rate, and move those that are real to the front.
 
-    Returns how many are real.
+    Returns how many are real, and how many come before the first that is not.
     """
-    count = 0
+    count, unbroken = 0, len(rows)
     for row in range(len(rows)):
         total = 0.0
         for i in range(7):  # to load a kernel that calls sum() imports SciPy
@@ -83,8 +83,9 @@ def recover(clock: Array, rows: Array) -> int:
         if math.isfinite(total):
             rows[row, 0] = _steadied(clock, rows[row, 0])
             if _is_filled(clock, rows[row, 1:]):
+                unbroken = min(unbroken, row)
                 continue
         for i in range(7):
             rows[count, i] = rows[row, i]
         count += 1
-    return count
+    return count, unbroken

@@ -19,12 +19,13 @@ from typing import Any
 import numba
 from numba.core import caching, compiler, serialize, sigutils
 from numba.core.runtime import rtsys
-from numba.extending import register_jitable
 
+from gnss_ins_fusion._jit import linking, objects, values  # noqa: F401
+from gnss_ins_fusion._jit.marks import helpers
 from gnss_ins_fusion.folders import cache_folder
 
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from gnss_ins_fusion\.([\w.]+) import", re.MULTILINE)
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"from gnss_ins_fusion\.([\w.]+) import (.*)")
 _NOTICE = (
     "Compiling the filter, which takes a minute or more. 'gnss-ins-fusion compile' does that ahead of time."
 )
@@ -45,27 +46,31 @@ def compile_into(folder: Path) -> None:
     _compiling_into[:] = folders()[: folders().index(folder) + 1]
 
 
-def compiled(function: Callable[..., Any], helpers: list[Callable[..., Any]]) -> Any:
-    """`helpers` are the plain functions that it may call. They are taken from the list when needed."""
-    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+def compiled(function: Callable[..., Any]) -> Any:
+    options: dict[str, Any] = {
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "pipeline_class": linking.Compiler,
+    }
     dispatcher: Any = numba.njit(function, **options)
-    if dispatcher is not function:  # as with NUMBA_DISABLE_JIT
-        dispatcher._cache = _Cache(function, helpers)
-        kernels[name_of(function)] = dispatcher
-    return dispatcher
+    if dispatcher is function:  # as with NUMBA_DISABLE_JIT
+        return function
+    dispatcher._cache = _Cache(function)
+    kernels[name_of(function)] = dispatcher
+    return values.holding(dispatcher) if values.admit(function) else dispatcher
 
 
 def version_of(function: Callable[..., Any]) -> str:
     """What the names of a kernel's files begin with, until its source, numba or Python changes."""
-    source = _fingerprint(Path(function.__code__.co_filename))
+    source = _fingerprint(function.__code__.co_filename)
     return f"{name_of(function)}-{_digest(source, numba.__version__, sys.implementation.cache_tag)}"
 
 
 class _Cache(caching.NullCache):
     """One file for each kernel, list of argument types, and processor. A damaged file counts as none."""
 
-    def __init__(self, function: Callable[..., Any], helpers: list[Callable[..., Any]]) -> None:
-        self._function, self._helpers = function, helpers
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         for path in self._paths(signature, context):
@@ -76,8 +81,9 @@ class _Cache(caching.NullCache):
                     return compiler.CompileResult._rebuild(context, *pickle.loads(content[32:]))
         if not _compiling_into:
             _explain_the_wait()
-        while self._helpers:
-            register_jitable(error_model="numpy")(self._helpers.pop())
+        for helper in helpers:
+            if "." not in helper.__qualname__:  # methods are found through their objects
+                linking.template(helper)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -107,11 +113,11 @@ def _essence(result: Any) -> tuple[Any, ...]:
 
 @functools.cache
 def _explain_the_wait() -> None:
-    logging.getLogger(__package__).warning(_NOTICE)
+    logging.getLogger(_PACKAGE.name).warning(_NOTICE)
 
 
 def name_of(function: Callable[..., Any]) -> str:
-    return f"{function.__module__.removeprefix(f'{__package__}.')}.{function.__qualname__}"
+    return f"{function.__module__.removeprefix(f'{_PACKAGE.name}.')}.{function.__qualname__}"
 
 
 def _digest(*parts: object) -> str:
@@ -119,10 +125,24 @@ def _digest(*parts: object) -> str:
 
 
 @functools.cache
-def _fingerprint(path: Path) -> str:
+def _fingerprint(path: str) -> str:
     """Hash of a source file and of every module of this package that it imports, directly or not."""
-    if not path.is_file():
-        return ""
-    source = path.read_text(encoding="utf-8")
-    imported = (_PACKAGE / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(source))
-    return _digest(source, *map(_fingerprint, imported))
+    found = [path]
+    for one in found:
+        found += [other for other in _read(one)[1] if other not in found]
+    return _digest(*(_read(one)[0] for one in found))
+
+
+@functools.cache
+def _read(path: str) -> tuple[str, list[str]]:
+    """The hash of a source file, and the files that it imports."""
+    if not os.path.isfile(path):
+        return "", []
+    source, imported = Path(path).read_bytes(), list[str]()
+    for module, names in _IMPORT.findall(source.decode()):
+        place = os.path.join(_PACKAGE, *module.split("."))
+        if os.path.isdir(place):
+            imported += [f"{place}/{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
+        else:
+            imported.append(f"{place}.py")
+    return hashlib.sha256(source).hexdigest(), imported

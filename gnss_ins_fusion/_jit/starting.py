@@ -1,32 +1,22 @@
-"""Mark numerical code for numba. Without numba the same source runs, slowly.
-
-numba is imported when the first kernel is called, so a process that calls none does not carry its 90 MB.
-"""
+"""Kernels stand in for themselves until the first is called, and numba is imported."""
 
 import functools
 import sys
 import warnings
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from gnss_ins_fusion._jit.marks import Function
 
-_helpers: list[Callable[..., Any]] = []  # the jitable functions that numba has not been told of yet
 _stand_ins: dict[Callable[..., Any], Callable[..., Any]] = {}  # each with its plain function, then its kernel
 _compile: Callable[..., Any] | None = None
-
-
-def jitable(function: Function) -> Function:
-    """Leave `function` plain Python, and let kernels call it too."""
-    _helpers.append(function)
-    return function
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, or load it from the cache."""
     if _compile is not None:
-        return cast(Function, _compile(function, _helpers))
+        return cast(Function, _compile(function))
 
     @functools.wraps(function)
     def stand_in(*arguments: Any, **named: Any) -> Any:
@@ -44,10 +34,10 @@ def start(compiler: Callable[..., Any] | None = None) -> None:
     if _compile is not None:
         return
     compiler = compiler or _numba()
-    _stand_ins.update({stand_in: compiler(function, _helpers) for stand_in, function in _stand_ins.items()})
+    _stand_ins.update({stand_in: compiler(function) for stand_in, function in _stand_ins.items()})
     _compile = compiler
     for name, module in list(sys.modules.items()):
-        if name.startswith(f"{__package__}."):
+        if name.startswith("gnss_ins_fusion."):
             for key, value in vars(module).items():
                 if isinstance(value, FunctionType) and value in _stand_ins:
                     setattr(module, key, _stand_ins[value])
@@ -55,8 +45,8 @@ def start(compiler: Callable[..., Any] | None = None) -> None:
 
 def _numba() -> Callable[..., Any]:
     try:
-        from gnss_ins_fusion._kernels import compiled
+        from gnss_ins_fusion._jit.cache import compiled
     except ImportError as error:
         warnings.warn(f"numba cannot be used ({error}): the filter runs many times slower", RuntimeWarning, 4)
-        return lambda function, _: function
+        return lambda function: function
     return compiled
