@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.filter import layout as at
+from gnss_ins_fusion.filter.prediction import LONGEST_PERIOD
 from gnss_ins_fusion.filter.state import UNKNOWN_SPEED
 from gnss_ins_fusion.gnss.observations import Input, Observations
 from gnss_ins_fusion.gnss.sky import Sky
@@ -24,7 +25,6 @@ from gnss_ins_fusion.navigation.calibration import Calibration
 from gnss_ins_fusion.navigation.gnss_router import GnssRouter
 from gnss_ins_fusion.navigation.hypotheses import poses
 from gnss_ins_fusion.navigation.hypotheses.headings import SPACING_SIGMA
-from gnss_ins_fusion.navigation.prediction import LONGEST_PERIOD
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array
 

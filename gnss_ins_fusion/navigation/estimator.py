@@ -31,13 +31,13 @@ from gnss_ins_fusion.filter.layout import (
     POSITION,
     VELOCITY,
 )
+from gnss_ins_fusion.filter.prediction import run_blind, run_samples
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.gnss.view import View
 from gnss_ins_fusion.measurements import GnssFix, Heading, Pressure, Speed, VisualOdometry
 from gnss_ins_fusion.navigation.coupling import TightCoupling
 from gnss_ins_fusion.navigation.hypotheses.mounting import Mounting, Stage
 from gnss_ins_fusion.navigation.hypotheses.sensors import Wheels, review, yields
-from gnss_ins_fusion.navigation.prediction import run_blind, run_samples
 from gnss_ins_fusion.navigation.stillness import Stillness
 from gnss_ins_fusion.settings import Settings
 from gnss_ins_fusion.vectors import Array

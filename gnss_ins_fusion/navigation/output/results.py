@@ -30,13 +30,13 @@ from gnss_ins_fusion.filter.layout import (
     TIME,
     VELOCITY,
 )
-from gnss_ins_fusion.filter.state import State
-from gnss_ins_fusion.navigation.output.odom import (
+from gnss_ins_fusion.filter.odom import (
     ODOM_POSITION,
     ODOM_POSITION_SIGMA,
     ODOM_ROTATION,
     ODOM_YAW_SIGMA,
 )
+from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.rotations import from_rotation_vector, to_euler, yaw_to_heading
 from gnss_ins_fusion.settings import POINTS
 from gnss_ins_fusion.vectors import (

@@ -5,6 +5,8 @@ import math
 from collections import Counter
 
 from gnss_ins_fusion._jit import kernel
+from gnss_ins_fusion.filter.odom import ODOM_TIME, new_odom
+from gnss_ins_fusion.filter.prediction import LONGEST_PERIOD
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.gnss.observations import Input, Observations
 from gnss_ins_fusion.gnss.sky import Sky
@@ -12,9 +14,7 @@ from gnss_ins_fusion.measurements import PoseFix
 from gnss_ins_fusion.navigation.bank import Hindsight
 from gnss_ins_fusion.navigation.calibration import Calibration
 from gnss_ins_fusion.navigation.engine import Engine, Knowledge
-from gnss_ins_fusion.navigation.output.odom import ODOM_TIME, new_odom
 from gnss_ins_fusion.navigation.output.rows import Rows
-from gnss_ins_fusion.navigation.prediction import LONGEST_PERIOD
 from gnss_ins_fusion.navigation.screening import INVALID, MAX_FORCE, MAX_RATE, SENSORS, screened
 from gnss_ins_fusion.navigation.timeline.history import History
 from gnss_ins_fusion.navigation.timeline.inputs import SAMPLE_RANK, key_of

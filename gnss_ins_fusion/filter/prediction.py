@@ -28,9 +28,9 @@ from gnss_ins_fusion.filter.layout import (
     TIME,
     VELOCITY,
 )
+from gnss_ins_fusion.filter.odom import follow
 from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.filter.strapdown import coast, corrected_rate, integrate
-from gnss_ins_fusion.navigation.output.odom import follow
 from gnss_ins_fusion.vectors import (
     IDENTITY,
     Array,
