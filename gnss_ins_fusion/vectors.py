@@ -23,7 +23,7 @@ IDENTITY: Matrix = (X_AXIS, Y_AXIS, Z_AXIS)
 
 
 def as_vector(values: Any) -> Vector:
-    x, y, z = values
+    x, y, z = values.tolist() if type(values) is np.ndarray else values
     return float(x), float(y), float(z)
 
 

@@ -21,7 +21,7 @@ from numba.core import caching, compiler, serialize, sigutils
 from numba.core.runtime import rtsys
 
 from gnss_ins_fusion._jit import linking, objects, values  # noqa: F401
-from gnss_ins_fusion._jit.marks import helpers
+from gnss_ins_fusion._jit.marks import helpers, jitable
 from gnss_ins_fusion.folders import cache_folder
 
 _PACKAGE = Path(__file__).parents[1]
@@ -47,14 +47,9 @@ def compile_into(folder: Path) -> None:
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-        "pipeline_class": linking.Compiler,
-    }
-    dispatcher: Any = numba.njit(function, **options)
-    if dispatcher is function:  # as with NUMBA_DISABLE_JIT
+    if numba.config.DISABLE_JIT:
         return function
+    dispatcher = linking.Kernel(jitable(function))
     dispatcher._cache = _Cache(function)
     kernels[name_of(function)] = dispatcher
     return values.holding(dispatcher) if values.admit(function) else dispatcher

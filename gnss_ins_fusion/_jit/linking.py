@@ -10,20 +10,22 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import codegen, compiler, ir, types
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
-from numba.core.registry import cpu_target
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.core.untyped_passes import IRProcessing
 from numba.extending import lower_builtin
 
 from gnss_ins_fusion._jit.values import Member, Object, hints_of, type_of
 
+_OURS, _ENTRY = "_ZN15gnss_ins_fusion", "_ZN7cpython"  # how the names of compiled functions begin
 
-class _Kernel(codegen.JITCodeLibrary):
+
+class _Helper(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        """The whole is optimised in the end."""
         module.data_layout = self._codegen._data_layout
 
     def parts(self) -> list[Any]:
@@ -31,13 +33,29 @@ class _Kernel(codegen.JITCodeLibrary):
         return list(dict.fromkeys(self._linking_libraries[::-1]))[::-1]
 
     def finalize(self) -> None:
-        self._linking_libraries[:] = self.parts()
-        super().finalize()
-
-
-class _Helper(_Kernel):
-    def finalize(self) -> None:
         self._finalized = True
+
+
+class _Whole(_Helper):
+    """A kernel with all its helpers. Only Python calls it."""
+
+    def finalize(self) -> None:
+        self._linking_libraries[:] = self.parts()
+        codegen.JITCodeLibrary.finalize(self)
+
+    def _optimize_final_module(self) -> None:
+        for function in self.get_defined_functions():
+            if function.name.startswith(_OURS):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+    def serialize_using_object_code(self) -> Any:
+        """With an outline in place of the intermediate code, which would take longer to load than the rest."""
+        entries = [
+            function.name for function in self.get_defined_functions() if function.name.startswith(_ENTRY)
+        ]
+        outline = llvm.parse_assembly("".join(f'define void @"{name}"() {{ ret void }}' for name in entries))
+        return self.name, "object", (self._get_compiled_object(), outline.as_bitcode())
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -68,7 +86,7 @@ class _KeepMembers(FunctionPass):
 class Compiler(compiler.CompilerBase):
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
         if library is None:
-            library = _Kernel(target.codegen(), "kernel")
+            library = _Whole(target.codegen(), "kernel")
             library.enable_object_caching()
         super().__init__(typing, target, library, *rest)
 
@@ -77,6 +95,23 @@ class Compiler(compiler.CompilerBase):
         passes.add_pass_after(_KeepMembers, IRProcessing)
         passes.finalize()
         return [passes]
+
+
+class Kernel(CPUDispatcher):
+    """To Python a compiled function, and to other kernels a helper."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        names, scope = ", ".join(inspect.signature(function).parameters), {"__name__": function.__module__}
+        exec(
+            f"def {function.__name__}({names}): return helper({names})", scope := scope | {"helper": function}
+        )
+        options = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        super().__init__(scope[function.__name__], targetoptions=options, pipeline_class=Compiler)
+        self.function = function
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Function(template(self.function))
 
 
 @functools.cache

@@ -4,6 +4,7 @@ It can read and set an annotated attribute, go through a list, and look into a d
 compiled with it if that is `jitable`, and otherwise left to the interpreter. Its annotations give the types.
 """
 
+import ctypes
 import functools
 import inspect
 import operator
@@ -19,6 +20,7 @@ from gnss_ins_fusion._jit import linking
 from gnss_ins_fusion._jit.marks import floats, helpers
 from gnss_ins_fusion._jit.values import (
     Object,
+    borrowed,
     call_c,
     checked,
     constant,
@@ -58,16 +60,38 @@ def _get(context: Any, builder: Any, kind: Object, value: Any, name: str) -> Any
     owner, member = _member(kind, name)
     if isinstance(member, property) and member.fget in helpers:
         return linking.call(context, builder, member.fget, (Object(owner),), [value])
-    found = call_c(builder, "PyObject_GetAttr", value, constant(context, builder, None, name))
-    return taken(context, builder, context.typing_context.resolve_getattr(kind, name), found)
+    result = context.typing_context.resolve_getattr(kind, name)
+    if not inspect.ismemberdescriptor(member):
+        found = call_c(builder, "PyObject_GetAttr", value, constant(context, builder, None, name))
+        return taken(context, builder, result, found)
+    found = builder.load(_slot(builder, value, member))
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, found)):
+        context.get_python_api(builder).err_set_string("PyExc_AttributeError", name)
+        context.call_conv.return_exc(builder)
+    return borrowed(context, builder, result, found)
 
 
 @imputils.lower_setattr_generic(Object)
 def _set(context: Any, builder: Any, typed: Any, values: Any, name: str) -> None:
     api, new = context.get_python_api(builder), given(context, builder, typed.args[1], values[1])
-    status = api.object_setattr(values[0], constant(context, builder, None, name), new)
-    api.decref(new)
-    leave_if(context, builder, cgutils.is_not_null(builder, status))
+    if inspect.ismemberdescriptor(member := _member(typed.args[0], name)[1]):
+        old = builder.load(slot := _slot(builder, values[0], member))
+        builder.store(new, slot)
+        api.decref(old)
+    else:
+        status = api.object_setattr(values[0], constant(context, builder, None, name), new)
+        api.decref(new)
+        leave_if(context, builder, cgutils.is_not_null(builder, status))
+
+
+def _slot(builder: Any, instance: Any, member: Any) -> Any:
+    """Emit the address of a slot. Its place is found by filling that of an empty instance."""
+    blank, mark = object.__new__(member.__objclass__), object()
+    member.__set__(blank, mark)
+    words = (ctypes.c_void_p * (blank.__sizeof__() // ctypes.sizeof(ctypes.c_void_p))).from_address(id(blank))
+    return cgutils.gep_inbounds(
+        builder, builder.bitcast(instance, instance.type.as_pointer()), list(words).index(id(mark))
+    )
 
 
 @functools.cache

@@ -7,7 +7,7 @@ import pickle
 import threading
 import typing
 from collections.abc import Callable
-from types import NoneType, UnionType
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -47,9 +47,7 @@ def type_of(hint: Any) -> Any:
         return types.float64[::1]
     if origin is tuple and ... not in parts:
         return types.BaseTuple.from_types([type_of(part) for part in parts])
-    if origin in (UnionType, typing.Union) and parts[1:] == (NoneType,):
-        return types.Optional(types.float64) if parts[0] is float else Object(parts[0])
-    return Object(hint)
+    return types.Optional(types.float64) if hint == float | None else Object(hint)
 
 
 @functools.cache
@@ -92,7 +90,7 @@ def admit(function: Callable[..., Any]) -> bool:
 
 
 def _is_ours(hint: Any) -> bool:
-    return type(hint) is type and hint.__module__.startswith("gnss_ins_fusion.")
+    return isinstance(hint, type) and hint.__module__.startswith("gnss_ins_fusion.")
 
 
 class Member:
@@ -140,21 +138,30 @@ def checked(context: Any, builder: Any, reference: Any) -> Any:
 
 def taken(context: Any, builder: Any, kind: Any, reference: Any) -> Any:
     """Emit code that turns a new reference, or an exception, into a value of the type `kind`."""
-    api, reference = context.get_python_api(builder), checked(context, builder, reference)
+    value = borrowed(context, builder, kind, checked(context, builder, reference))
+    context.get_python_api(builder).decref(reference)
+    return value
+
+
+def borrowed(context: Any, builder: Any, kind: Any, reference: Any) -> Any:
+    """The same for a reference that belongs to someone else."""
+    api = context.get_python_api(builder)
     if kind not in _NUMBERS.values():
         api.list_append(constant(context, builder, None, _held), reference)
-    if isinstance(kind, types.Array):  # borrowed, which is faster than numba's own way
+    if isinstance(kind, Object):
+        return reference
+    if isinstance(kind, types.Array):  # without counting references, which is faster than numba's own way
         array = context.make_array(kind)(context, builder)
         fields = builder.bitcast(array._getpointer(), cgutils.voidptr_t)
         call_c(builder, "numba_adapt_ndarray", reference, fields, result=cgutils.int32_t)
-        native = NativeValue(array._getvalue())
-    elif kind == types.float64:
+        return array._getvalue()
+    if kind == types.float64:
         native = NativeValue(api.float_as_double(reference), api.c_api_error())
+    elif kind == types.int64:
+        native = NativeValue(api.long_as_longlong(reference), api.c_api_error())
     else:
         native = api.to_native_value(kind, reference)
-    api.decref(reference)
-    if not isinstance(kind, Object | types.Array):
-        leave_if(context, builder, native.is_error)
+    leave_if(context, builder, native.is_error)
     return native.value
 
 

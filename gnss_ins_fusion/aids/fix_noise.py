@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnss_ins_fusion._jit import kernel
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.measurements import FixType
 from gnss_ins_fusion.vectors import Array, Matrix, dot, rotate, vector_at
 
@@ -27,7 +27,7 @@ VELOCITY_SIGMAS = Sigmas(0.05, 0.2)
 NO_CLAIM = np.zeros((3, 3))
 
 
-@kernel
+@jitable
 def variances(covariance_e: Array, axes: Matrix, least: float, usual: float) -> Array:
     """Variances east, north and up."""
     rows = vector_at(covariance_e[0], 0), vector_at(covariance_e[1], 0), vector_at(covariance_e[2], 0)

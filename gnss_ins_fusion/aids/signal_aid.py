@@ -1,7 +1,7 @@
 """What the aids of tight coupling share: the geometry, and an update with a row for each signal."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -53,8 +53,8 @@ def _prepare(P: Array, residual: Array, H: Array, parts: Array, blunder: float) 
 class SignalAid(Aid):
     """A subclass describes each signal's error as `parts`: see `fit_mixture`, but without the measurement."""
 
-    blunder: float  # a residual this far from the median is dropped
-    blur: float  # about the error of a reflection
+    blunder: ClassVar[float]  # a residual this far from the median is dropped
+    blur: ClassVar[float]  # about the error of a reflection
 
     def __init__(self) -> None:
         super().__init__()

@@ -21,14 +21,15 @@ from gnss_ins_fusion.filter.process_noise import note_correction
 from gnss_ins_fusion.filter.robust import gate, log_tail
 from gnss_ins_fusion.gnss.mixture_fit import INFORMATION, PRECISION, WEIGHT
 from gnss_ins_fusion.rotations import from_rotation_vector, orthonormalise
-from gnss_ins_fusion.vectors import IDENTITY, Array, Vector, compose, cross, matrix_at, put_matrix, vector_at
+from gnss_ins_fusion.vectors import Array, Vector, add, compose, cross, matrix_at, put, put_matrix, vector_at
 
 
 @jitable
 def multiply_sparse(H: Array, P: Array, HP: Array) -> None:
     """``HP = H @ P``, skipping the zeros of `H`, which may lack trailing columns."""
-    HP[:] = 0.0
     for i in range(H.shape[0]):
+        for j in range(HP.shape[1]):
+            HP[i, j] = 0.0
         for k in range(H.shape[1]):
             h = H[i, k]
             if h != 0.0:
@@ -190,12 +191,12 @@ def update(
         error = np.zeros(len(x))
         for i in range(size):  # turn the rows of HP into those of L^-1 H P, and fuse each
             for j in range(i):
-                _subtract(HP[i], HP[j], L[i, j])
+                _subtract(HP, i, HP, j, L[i, j])
             for k in range(len(x)):
                 HP[i, k] /= L[i, i]
                 error[k] += HP[i, k] * white[i]
             for j in range(len(x)):
-                _subtract(P[j], HP[i], HP[i, j])
+                _subtract(P, j, HP, i, HP[i, j])
         correct(x, motion, error)
         if in_body:
             _keep_heading_unobserved(P, vector_at(error, VELOCITY))
@@ -223,7 +224,9 @@ def update_rows(
         if math.isnan(residual[i]):
             continue
         multiply_sparse(H[i : i + 1], P, gains[count : count + 1])
-        gain, predicted, spread, overlap[:] = gains[count], 0.0, 0.0, 0.0
+        gain, predicted, spread = gains[count], 0.0, 0.0
+        for j in range(count):
+            overlap[j] = 0.0
         for k in range(H.shape[1]):
             if H[i, k] != 0.0:
                 predicted, spread = predicted + H[i, k] * error[k], spread + H[i, k] * gain[k]
@@ -231,7 +234,7 @@ def update_rows(
                     overlap[j] += H[i, k] * gains[j, k]
         for j in range(count):
             spread -= overlap[j] ** 2
-            _subtract(gain, gains[j], overlap[j])
+            _subtract(gains, count, gains, j, overlap[j])
         variance = max(spread, 0.0) + parts[i, 0, 2]
         innovation[count], sigma[count] = residual[i] - predicted, math.sqrt(variance)
         evidence += log_tail(innovation[count] ** 2 / variance, 1) - math.log(sigma[count])
@@ -260,9 +263,10 @@ def constrain(x: Array, P: Array, motion: Array, residual: Array, H: Array, nois
 
 
 @jitable
-def _subtract(row: Array, other: Array, factor: float) -> None:
-    for k in range(len(row)):
-        row[k] -= factor * other[k]
+def _subtract(A: Array, row: int, B: Array, other: int, factor: float) -> None:
+    """``A[row] -= factor * B[other]``"""
+    for k in range(A.shape[1]):
+        A[row, k] -= factor * B[other, k]
 
 
 @jitable
@@ -283,9 +287,12 @@ def _downdate_all(P: Array, gains: Array, count: int) -> None:
 @jitable
 def _keep_heading_unobserved(P: Array, velocity_step: Vector) -> None:
     """Tie a step in velocity to the attitude that it was derived from, as an invariant filter would."""
-    F = np.zeros((VELOCITY + 3, 3))
-    for i in range(3):
-        column = cross(IDENTITY[i], velocity_step)
-        for j in range(3):
-            F[VELOCITY + j, ATTITUDE + i] = column[j]
-    transition(P, F, np.empty((len(F), len(P))))
+    for j in range(len(P)):  # P = T P T', where T adds the turn of that step to the velocity's error
+        put(P[j], VELOCITY, add(vector_at(P[j], VELOCITY), cross(vector_at(P[j], ATTITUDE), velocity_step)))
+    for j in range(VELOCITY, VELOCITY + 3):
+        turned = cross((P[ATTITUDE, j], P[ATTITUDE + 1, j], P[ATTITUDE + 2, j]), velocity_step)
+        for i in range(3):
+            P[VELOCITY + i, j] += turned[i]
+    for i in range(VELOCITY, VELOCITY + 3):
+        for j in range(len(P)):
+            P[i, j] = P[j, i]

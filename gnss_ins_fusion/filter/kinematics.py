@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnss_ins_fusion._jit import jitable, kernel
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.filter.layout import (
     ACCELERATION_E,
     ANTENNA,
@@ -51,7 +51,7 @@ def imu_velocity_v(x: Array, motion: Array) -> Vector:
     return unrotate(vehicle_rotation(motion), vector_at(x, VELOCITY))
 
 
-@kernel
+@jitable
 def point_motion(
     x: Array, motion: Array, time: float, lever_b: Vector, is_antenna: bool, axes: Matrix
 ) -> tuple[Vector, Vector, Array]:
@@ -87,7 +87,7 @@ def point_motion(
     return position, velocity, H
 
 
-@kernel
+@jitable
 def body_velocity(
     x: Array, motion: Array, imu_velocity: Vector, rate: Vector, lever_v: Vector, is_axle: bool
 ) -> tuple[Vector, Array]:

@@ -68,12 +68,10 @@ class Bank(Cloneable):
         return self.tracks.hypotheses[0].headings.rivals[0]
 
     @property
+    @jitable
     def estimators(self) -> list[Estimator]:
         """Every filter, the leader first."""
-        hypotheses = self.tracks.hypotheses
-        if len(hypotheses) == 1:
-            return hypotheses[0].headings.rivals
-        return [rival for hypothesis in hypotheses for rival in hypothesis.headings.rivals]
+        return self.headings.rivals if len(self.tracks.hypotheses) == 1 else self.tracks.estimators
 
     @property
     @jitable

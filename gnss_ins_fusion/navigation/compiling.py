@@ -4,6 +4,7 @@ A kernel is compiled for the types of its arguments. `warm_up` is first run as p
 a moment and tells those types, so that the kernels can then be compiled side by side.
 """
 
+import compileall
 import contextlib
 import multiprocessing
 import os
@@ -44,12 +45,14 @@ def compile_kernels(jobs: int) -> Compiled:
     if (folder := next(filter(_can_write, places), None)) is None:
         raise InputError(f"{places[-1]} cannot be written: set NUMBA_CACHE_DIR to a folder that can")
     cache.compile_into(folder)
+    if folder != places[-1]:  # users who cannot write there would translate the Python code at every start
+        compileall.compile_dir(Path(gnss_ins_fusion.__file__).parent, quiet=2)
 
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_on_signals) as rehearsal:
         calls = rehearsal.submit(_rehearse)
         import_kernels()
         _jit.start()
-        current = {cache.version_of(kernel.py_func) for kernel in cache.kernels.values()}
+        current = {cache.version_of(kernel.function) for kernel in cache.kernels.values()}
         removed = sum(_remove_all_but(current, place) for place in places)
         if folder != places[-1]:
             _move_all(places[-1], folder)

@@ -23,6 +23,7 @@ from gnss_ins_fusion.aids.position import Misfit
 from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.layout import VELOCITY
 from gnss_ins_fusion.measurements import FixType, GnssFix
+from gnss_ins_fusion.navigation.estimator import Estimator
 from gnss_ins_fusion.navigation.hypotheses import odds
 from gnss_ins_fusion.navigation.hypotheses.fixes import Continuity
 from gnss_ins_fusion.navigation.hypotheses.headings import Headings
@@ -85,6 +86,10 @@ class Tracks(Cloneable):
         return self._named(self.following) or self.hypotheses[0]
 
     @property
+    def estimators(self) -> list[Estimator]:
+        return [rival for hypothesis in self.hypotheses for rival in hypothesis.headings.rivals]
+
+    @property
     def is_disputed(self) -> bool:
         """Whether GNSS keeps telling another story than the leader."""
         time = self.hypotheses[0].headings.leader.state.time
@@ -113,7 +118,7 @@ class Tracks(Cloneable):
         if leader.headings.leader.pose.said:  # the vehicle may have been carried anywhere
             return False
         assert fix.position_e is not None
-        distance = math.dist(fix.position_e, leader.headings.leader.state.position_e)
+        distance = math.dist(fix.position_e.tolist(), leader.headings.leader.state.position_e.tolist())
         if distance < _REACH + _TOP_SPEED * (fix.time - self.continuity.time):
             return False
         followed = self.continuity.time - self.continuity.first_time
