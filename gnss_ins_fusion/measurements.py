@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnss_ins_fusion.earth import ecef_to_geodetic, enu_axes, geodetic_to_ecef
-from gnss_ins_fusion.vectors import Array
+from gnss_ins_fusion.vectors import Array, Array2
 
 _USUAL_MAP_SIGMA = 0.15  # m
 
@@ -34,9 +34,9 @@ class GnssFix:
 
     time: float
     position_e: Array | None = None
-    position_covariance_e: Array | None = None
+    position_covariance_e: Array2 | None = None
     velocity_e: Array | None = None
-    velocity_covariance_e: Array | None = None
+    velocity_covariance_e: Array2 | None = None
     fix_type: FixType = FixType.SINGLE
     satellites: int = 0  # 0 when unknown
     host_stamped: bool = False  # `time` is when the fix arrived, on the IMU's clock, and not GNSS time

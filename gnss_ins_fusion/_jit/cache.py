@@ -20,8 +20,9 @@ import numba
 from numba.core import caching, compiler, serialize, sigutils
 from numba.core.runtime import rtsys
 
-from gnss_ins_fusion._jit import linking, objects, values  # noqa: F401
-from gnss_ins_fusion._jit.marks import helpers, jitable
+from gnss_ins_fusion._jit import linking
+from gnss_ins_fusion._jit.entries import Kernel
+from gnss_ins_fusion._jit.marks import helpers
 from gnss_ins_fusion.folders import cache_folder
 
 _PACKAGE = Path(__file__).parents[1]
@@ -30,7 +31,7 @@ _NOTICE = (
     "Compiling the filter, which takes a minute or more. 'gnss-ins-fusion compile' does that ahead of time."
 )
 
-kernels: dict[str, Any] = {}  # all that have been imported, by name
+kernels: dict[str, Kernel] = {}  # all that have been imported, by name
 _compiling_into: list[Path] = []
 
 
@@ -49,10 +50,10 @@ def compile_into(folder: Path) -> None:
 def compiled(function: Callable[..., Any]) -> Any:
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = linking.Kernel(jitable(function))
+    dispatcher = Kernel(function)
     dispatcher._cache = _Cache(function)
     kernels[name_of(function)] = dispatcher
-    return values.holding(dispatcher) if values.admit(function) else dispatcher
+    return dispatcher.for_python()
 
 
 def version_of(function: Callable[..., Any]) -> str:

@@ -14,7 +14,7 @@ from llvmlite import binding as llvm
 from numba.core import codegen, compiler, ir, types
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
-from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.core.untyped_passes import IRProcessing
 from numba.extending import lower_builtin
@@ -50,7 +50,7 @@ class _Whole(_Helper):
         super()._optimize_final_module()
 
     def serialize_using_object_code(self) -> Any:
-        """With an outline in place of the intermediate code, which would take longer to load than the rest."""
+        """The intermediate code would take longer to load than the rest, so an outline stands for it."""
         entries = [
             function.name for function in self.get_defined_functions() if function.name.startswith(_ENTRY)
         ]
@@ -95,23 +95,6 @@ class Compiler(compiler.CompilerBase):
         passes.add_pass_after(_KeepMembers, IRProcessing)
         passes.finalize()
         return [passes]
-
-
-class Kernel(CPUDispatcher):
-    """To Python a compiled function, and to other kernels a helper."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        names, scope = ", ".join(inspect.signature(function).parameters), {"__name__": function.__module__}
-        exec(
-            f"def {function.__name__}({names}): return helper({names})", scope := scope | {"helper": function}
-        )
-        options = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        super().__init__(scope[function.__name__], targetoptions=options, pipeline_class=Compiler)
-        self.function = function
-
-    @property
-    def _numba_type_(self) -> Any:
-        return types.Function(template(self.function))
 
 
 @functools.cache

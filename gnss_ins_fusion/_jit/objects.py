@@ -35,7 +35,8 @@ from gnss_ins_fusion._jit.values import (
 def _member(kind: Object, name: str) -> tuple[type, Any]:
     """The class that defines `name`, and as what."""
     owner = next((cls for cls in kind.hint.__mro__ if name in vars(cls)), kind.hint)
-    return owner, vars(owner).get(name)
+    member = vars(owner).get(name)
+    return owner, inspect.unwrap(member) if inspect.isfunction(member) else member
 
 
 @infer_getattr

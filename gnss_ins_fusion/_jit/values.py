@@ -7,7 +7,7 @@ import pickle
 import threading
 import typing
 from collections.abc import Callable
-from types import NoneType
+from types import NoneType, UnionType
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,9 @@ def type_of(hint: Any) -> Any:
         return types.float64[::1]
     if origin is tuple and ... not in parts:
         return types.BaseTuple.from_types([type_of(part) for part in parts])
-    return types.Optional(types.float64) if hint == float | None else Object(hint)
+    if origin in (UnionType, typing.Union) and parts[1:] == (NoneType,):
+        return Object(hint) if isinstance(kind := type_of(parts[0]), Object) else types.Optional(kind)
+    return Object(hint)
 
 
 @functools.cache
@@ -67,30 +69,14 @@ class _Held(list[Any]):
 _held, _turn = _Held(), threading.RLock()
 
 
-def holding(kernel: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a kernel that works on objects."""
-
-    def call(*arguments: Any) -> Any:
-        with _turn:
-            before = len(_held)
-            try:
-                return kernel(*arguments)
-            finally:
-                del _held[before:]
-
-    return call
-
-
-def admit(function: Callable[..., Any]) -> bool:
-    """Let numba take the instances of those classes of ours that `function` names as parameters, if any."""
-    classes = [hint for name, hint in function.__annotations__.items() if name != "return" and _is_ours(hint)]
-    for cls in classes:
-        cls._numba_type_ = Object(cls)
-    return bool(classes)
-
-
-def _is_ours(hint: Any) -> bool:
-    return isinstance(hint, type) and hint.__module__.startswith("gnss_ins_fusion.")
+def holding(kernel: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Call a kernel that works on objects."""
+    with _turn:
+        before = len(_held)
+        try:
+            return kernel(*arguments)
+        finally:
+            del _held[before:]
 
 
 class Member:
@@ -146,6 +132,13 @@ def taken(context: Any, builder: Any, kind: Any, reference: Any) -> Any:
 def borrowed(context: Any, builder: Any, kind: Any, reference: Any) -> Any:
     """The same for a reference that belongs to someone else."""
     api = context.get_python_api(builder)
+    if isinstance(kind, types.Optional):
+        result = cgutils.alloca_once(builder, context.get_value_type(kind))
+        builder.store(context.make_optional_none(builder, kind.type), result)
+        with builder.if_then(builder.icmp_unsigned("!=", reference, api.borrow_none())):
+            value = borrowed(context, builder, kind.type, reference)
+            builder.store(context.make_optional_value(builder, kind.type, value), result)
+        return builder.load(result)
     if kind not in _NUMBERS.values():
         api.list_append(constant(context, builder, None, _held), reference)
     if isinstance(kind, Object):

@@ -116,11 +116,14 @@ class CarrierPhase(SignalAid):
             self.station_e = view.station_e
         self.ambiguities.expire(state, view.time - (view.elapsed if view.elapsed > _LOST_AFTER / 2 else 0))
         has_phase = np.isfinite(view.rows["phase_residual"])
-        if not has_phase.any():
+        if not np.count_nonzero(has_phase):
             return None
         view = view._replace(rows=view.rows[has_phase])
         clock = state.block(self.name, (Variable(0.0),))  # a receiver may step it apart from the code's
-        rows, columns = view.rows, self.ambiguities.columns(state, view.time, view.signals)
+        rows, columns = (
+            view.rows,
+            np.array(self.ambiguities.columns(state, view.time, view.signals), np.int64),
+        )
         state.doubt(POSITION, _JITTER * state.speed)
         walk = _WALK_ALONE if view.station_e is None else _WALK_NEAR + _WALK_PER_METRE * view.baseline
         parts = _errors(state.dynamics, rows, view.clear, columns, walk, _AGEING * view.base_age)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.measurements import FixType
-from gnss_ins_fusion.vectors import Array, Matrix, dot, rotate, vector_at
+from gnss_ins_fusion.vectors import ZERO, Array, Array2, Matrix, dot, rotate, vector_at
 
 
 class Sigmas(NamedTuple):
@@ -24,14 +24,14 @@ POSITION_SIGMAS = {
     FixType.FIXED: Sigmas(0.02, 0.03),
 }
 VELOCITY_SIGMAS = Sigmas(0.05, 0.2)
-NO_CLAIM = np.zeros((3, 3))
 
 
 @jitable
-def variances(covariance_e: Array, axes: Matrix, least: float, usual: float) -> Array:
-    """Variances east, north and up."""
-    rows = vector_at(covariance_e[0], 0), vector_at(covariance_e[1], 0), vector_at(covariance_e[2], 0)
-    result = np.empty(3)
+def variances(covariance_e: Array2 | None, axes: Matrix, least: float, usual: float) -> Array:
+    """Variances east, north and up, given what the receiver claims."""
+    rows, result = (ZERO, ZERO, ZERO), np.empty(3)
+    if covariance_e is not None:
+        rows = vector_at(covariance_e[0], 0), vector_at(covariance_e[1], 0), vector_at(covariance_e[2], 0)
     for i in range(3):
         claimed, factor = dot(axes[i], rotate(rows, axes[i])), 4.0 if i == 2 else 1.0
         result[i] = max(claimed, factor * least**2) if claimed > 0 else factor * usual**2

@@ -7,7 +7,7 @@ import numpy as np
 from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.filter.imu_record import speed_gained_since
-from gnss_ins_fusion.filter.kalman import project
+from gnss_ins_fusion.filter.kalman import covariance_of
 from gnss_ins_fusion.filter.kinematics import body_velocity, imu_velocity_v, rate_v
 from gnss_ins_fusion.filter.layout import TIME, VELOCITY
 from gnss_ins_fusion.filter.state import State, Variable
@@ -88,7 +88,7 @@ class Odometer(Aid):
         sigma = max(claim or rounding, _LEAST_SIGMA) if speed or is_encoder else _DEAD_BAND
         if speed and not has_sign and predicted < speed / 2 + sigma:
             # Ahead or astern? Unless the inertial speed tells, the reading is of no use.
-            doubt = math.sqrt(project(H, state.P)[1][0, 0])
+            doubt = math.sqrt(covariance_of(H, state.P)[0, 0])
             if abs(predicted) < doubt and doubt < 3:
                 self.skip(time, "the direction of travel is not clear")
                 return

@@ -1,14 +1,14 @@
 """The antenna's position, from a receiver whose errors last."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gnss_ins_fusion._jit import jitable, kernel
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.baro import OFFSET, Baro
-from gnss_ins_fusion.aids.fix_noise import NO_CLAIM, POSITION_SIGMAS, variances
+from gnss_ins_fusion.aids.fix_noise import POSITION_SIGMAS, variances
 from gnss_ins_fusion.earth import enu_axes_at
 from gnss_ins_fusion.estimates import Verdict
 from gnss_ins_fusion.filter.kalman import covariance_of, whiten
@@ -16,7 +16,7 @@ from gnss_ins_fusion.filter.kinematics import point_motion
 from gnss_ins_fusion.filter.layout import POSITION
 from gnss_ins_fusion.filter.state import State, Variable
 from gnss_ins_fusion.measurements import FixType, GnssFix
-from gnss_ins_fusion.vectors import ZERO, Array, Vector, put, rotate, subtract, vector_at
+from gnss_ins_fusion.vectors import ZERO, Array, Vector, length, put, rotate, subtract, vector_at
 
 # Gauss-Markov errors east, north and up, in sigmas: of multipath, then of the sky. RTK fixes have none.
 _MULTIPATH, _SKY = 60.0, 1800.0  # s
@@ -57,35 +57,8 @@ def model(
     return residual, H[:3]
 
 
-@kernel
-def _linearise(
-    x: Array,
-    motion: Array,
-    time: float,
-    position_e: Array,
-    block: int,
-    claim_e: Array,
-    sigmas: Vector,
-    most_white: float,
-) -> tuple[Array, Array, Array, Array]:
-    """Residual, Jacobian, and the variances of the white and the Gauss-Markov errors."""
-    least, usual, sky = sigmas
-    noise = variances(claim_e, enu_axes_at(vector_at(x, POSITION)), least, usual)
-    has_height, lasting, slow = noise[2] < _NO_HEIGHT**2, np.zeros(6), np.zeros(3)
-    for i in range((3 if has_height else 2) if sky else 0):
-        lasting[i], lasting[3 + i] = math.sqrt(noise[i]), sky * (2 if i == 2 else 1)
-        noise[i] = min(noise[i] * _WHITE_SHARE**2, most_white * (4 if i == 2 else 1))
-        slow[i] = lasting[i] ** 2 + lasting[3 + i] ** 2
-    for i in range(block, block + 6 if block else 0):  # without bounds they would hide a slow pull
-        x[i] = min(max(x[i], -_LARGEST_LASTING), _LARGEST_LASTING)
-    residual, H = model(x, motion, time, position_e, block, lasting[: 6 if block else 0])
-    if not has_height:
-        residual[2], H[2] = 0.0, 0.0
-    return residual, H, noise, slow
-
-
-@kernel
-def _compare(
+@jitable
+def _misfit(
     P: Array,
     residual: Array,
     H: Array,
@@ -114,61 +87,90 @@ def _compare(
 
 class Position(Aid):
     name = "position"
+    variables = _BLOCK
     window_shape = (25, 3)
     window_span = 10.0
 
+    roughness: float  # m^2, the variance of their second differences, if they claim nothing
+
     def __init__(self, default_sigma: float | None) -> None:
         super().__init__()
-        self.default_sigma = default_sigma
-        self.roughness = math.inf  # m^2, the variance of their second differences, if they claim nothing
+        self.default_sigma, self.roughness = default_sigma, math.inf
         self.lasting_type: FixType | None = None  # whose errors the block holds
 
     def compare(self, state: State, fix: GnssFix, scatter: float = 1.0) -> Misfit:
         """Without fusing it. `scatter` multiplies the variance of the fix's white noise."""
         block = state.blocks.get(self.name) if fix.fix_type is self.lasting_type else None
-        problem = self._linearise(state, fix, block.start if block else 0)
-        return Misfit(*_compare(state.P, *problem, block is None, scatter, state.unseen))
+        return Misfit._make(self._compare(state, fix, block.start if block else 0, scatter)[0])
 
+    @kernel
+    def _compare(self, state: State, fix: GnssFix, block: int, scatter: float) -> tuple[Any, Vector, Vector]:
+        """The values of a `Misfit`, and the variances of the fix's white and lasting errors."""
+        residual, H, noise, slow = self._linearise(state, fix, block)
+        misfit = _misfit(state.P, residual, H, noise, slow, block == 0, scatter, state.unseen)
+        return misfit, vector_at(noise, 0), vector_at(slow, 0)
+
+    @jitable
     def update(self, state: State, fix: GnssFix, reset: str = "", scatter: float = 1.0) -> None:
         """`reset` says why the filter must move to the fix. It then learns nothing else from it."""
+        block = self._prepare(state, fix, reset)
+        residual, H, noise, _ = self._linearise(state, fix, block)
+        if block:  # smooth fixes keep their error for longer
+            memory = _DRIFT_OF_BEND * H[0, block] ** 2 / (self.roughness + 1e-9)
+            state.set_memory(block, 3, min(max(memory, _MULTIPATH), _SKY))
+        if state.unseen:
+            state.doubt(POSITION, min(state.unseen, length(residual)))
+            state.unseen = 0.0
+        for i in range(3):
+            noise[i] *= scatter
+        self.fuse(state, fix.time, residual, H, noise, reset)
+
+    def _prepare(self, state: State, fix: GnssFix, reset: str) -> int:
+        """Returns where the errors of this type of fix are in the state, or zero if they are not."""
         is_rtk = fix.fix_type is FixType.FIXED
         if reset or not (is_rtk or fix.fix_type is self.lasting_type):
             self.lasting_type = None if is_rtk else fix.fix_type
             state.drop(self.name)
-        block = 0 if is_rtk else state.block(self.name, _BLOCK)
+        block = 0 if is_rtk else self.block(state)
         if reset:
             self._move(state, fix)
-        residual, H, noise, _ = self._linearise(state, fix, block)
-        if block:  # smooth fixes keep their error for longer
-            memory = min(
-                max(_DRIFT_OF_BEND * H.item(0, block) ** 2 / (self.roughness + 1e-9), _MULTIPATH), _SKY
-            )
-            state.set_memory(block, 3, memory)
-        if state.unseen:
-            state.doubt(POSITION, min(state.unseen, math.hypot(*residual.tolist())))
-            state.unseen = 0.0
-        self.fuse(state, fix.time, residual, H, noise * scatter, reset)
+        return block
 
     def _move(self, state: State, fix: GnssFix) -> None:
         assert fix.position_e is not None
-        residual, _, noise, slow = self._linearise(state, fix, 0)
+        (residual, *_), noise, slow = self._compare(state, fix, 0, 1.0)
         if noise[2] < _NO_HEIGHT**2:
             state.move_to(state.position_e + fix.position_e - state.antenna_e)
         else:
-            state.move_to(state.position_e + residual @ state.axes)
-        state.forget(POSITION, [10 + 10 * math.sqrt(noise[0] + noise[1] + slow.sum())] * 3)
+            state.move_to(state.position_e + np.dot(residual, state.axes))
+        state.forget(POSITION, [10 + 10 * math.sqrt(noise[0] + noise[1] + sum(slow))] * 3)
         if noise[2] >= _NO_HEIGHT**2:
             state.doubt_along(POSITION, state.axes[2], _NO_HEIGHT)
         if Baro.name in state.blocks:
             state.doubt(state.blocks[Baro.name].start + OFFSET, 100 + abs(residual[2]), size=1)
 
-    def _linearise(self, state: State, fix: GnssFix, block: int) -> tuple[Array, Array, Array, Array]:
-        assert fix.position_e is not None
-        claim = NO_CLAIM if fix.position_covariance_e is None else fix.position_covariance_e
+    def _sigmas(self, fix: GnssFix) -> Vector:
         least, usual, sky = POSITION_SIGMAS[fix.fix_type]
-        sigmas = least, self.default_sigma or usual, sky
+        return least, self.default_sigma or usual, sky
+
+    @jitable
+    def _linearise(self, state: State, fix: GnssFix, block: int) -> tuple[Array, Array, Array, Array]:
+        """Residual, Jacobian, and the variances of the white and the Gauss-Markov errors."""
+        x, position_e, (least, usual, sky) = state.x, fix.position_e, self._sigmas(fix)
+        assert position_e is not None
         most_white = _LEAST_WHITE**2 + self.roughness * _WHITE_OF_BEND
-        return _linearise(state.x, state.motion, fix.time, fix.position_e, block, claim, sigmas, most_white)
+        noise = variances(fix.position_covariance_e, enu_axes_at(vector_at(x, POSITION)), least, usual)
+        has_height, lasting, slow = noise[2] < _NO_HEIGHT**2, np.zeros(6), np.zeros(3)
+        for i in range((3 if has_height else 2) if sky else 0):
+            lasting[i], lasting[3 + i] = math.sqrt(noise[i]), sky * (2 if i == 2 else 1)
+            noise[i] = min(noise[i] * _WHITE_SHARE**2, most_white * (4 if i == 2 else 1))
+            slow[i] = lasting[i] ** 2 + lasting[3 + i] ** 2
+        for i in range(block, block + 6 if block else 0):  # without bounds they would hide a slow pull
+            x[i] = min(max(x[i], -_LARGEST_LASTING), _LARGEST_LASTING)
+        residual, H = model(x, state.motion, fix.time, position_e, block, lasting[: 6 if block else 0])
+        if not has_height:
+            residual[2], H[2] = 0.0, 0.0
+        return residual, H, noise, slow
 
 
 def note_verdict(aid: Aid, time: float, misfit: Misfit, agrees: bool) -> None:

@@ -134,7 +134,7 @@ class Pseudorange(SignalAid):
             kind.expire(state, view.time)
         ionosphere, bias = state.block(self.name, _IONOSPHERE), state.blocks[clock.NAME].start + clock.BIAS
         keys = zip(slots, _keys(rows).tolist(), strict=True)
-        columns = np.array([kind.columns(state, view.time, own) for kind, own in keys])
+        columns = np.array([kind.columns(state, view.time, own) for kind, own in keys], np.int64)
         decay = 1 / _ECHO_TIME + state.speed / _ECHO_DISTANCE
         parts = _errors(state.x, state.P, state.dynamics, rows, view.clear, columns[ECHO_KEY], decay)
         residual, H = model(state.x, state.motion, view.time, rows, view.origin_e, bias, ionosphere, columns)

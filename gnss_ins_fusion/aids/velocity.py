@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from gnss_ins_fusion._jit import jitable, kernel
+from gnss_ins_fusion._jit import jitable
 from gnss_ins_fusion.aids.aid import Aid
-from gnss_ins_fusion.aids.fix_noise import NO_CLAIM, VELOCITY_SIGMAS, variances
+from gnss_ins_fusion.aids.fix_noise import VELOCITY_SIGMAS, variances
 from gnss_ins_fusion.earth import enu_axes_at
 from gnss_ins_fusion.filter.imu_record import TICK, TICK_FORCE, TICK_RATE, TICK_TIME
 from gnss_ins_fusion.filter.kalman import covariance_of
@@ -28,6 +28,7 @@ from gnss_ins_fusion.rotations import from_rotation_vector
 from gnss_ins_fusion.vectors import (
     ZERO,
     Array,
+    Array2,
     Vector,
     add,
     compose,
@@ -106,51 +107,35 @@ def model(
     return residual, H[3:]
 
 
-@kernel
-def _linearise(
-    x: Array,
-    P: Array,
-    motion: Array,
-    ticks: Array,
-    block: int,
-    time: float,
-    velocity_e: Array,
-    claim_e: Array,
-    memory: Array,
-    pause: float,
-    is_sure: bool,
-) -> tuple[Array, Array, Array]:
-    """Residual, Jacobian and noise. `memory` (2, 3) holds the least claim, and the innovations' excess."""
-    claimed = variances(claim_e, enu_axes_at(vector_at(x, POSITION)), _LEAST, _USUAL)
-    best, excess, bias, noise = memory[0], memory[1], np.empty(3), np.empty(3)
-    for i in range(3):
-        best[i] = min(best[i], claimed[i])
-        bias[i] = max(_LEAST_BIAS[i], _BIAS_SHARE * (math.sqrt(best[i]) - _DOPPLER[i]))
-    residual, H = model(x, motion, ticks, block, time, velocity_e, bias)
-    HPH = covariance_of(H, P)
-    for i in range(3):
-        expected = HPH[i, i] + claimed[i]
-        seen = min(residual[i] ** 2, 25 * (expected + max(excess[i], 0.0))) - expected
-        is_outlier = residual[i] ** 2 > 25 * (expected + max(excess[i], 0.0))
-        share = 0.0 if is_sure and is_outlier else min(pause / _EXCESS_MEMORY, 0.2)
-        excess[i] = max(excess[i] + (seen - excess[i]) * share, -claimed[i])
-        noise[i] = claimed[i] + max(excess[i], 0.0) * max(_EXCESS_LASTS / pause, 1.0)
-    return residual, H, noise
-
-
 class Velocity(Aid):
     name = "velocity"
+    variables = _BLOCK
+
+    memory: Array2  # (2, 3): the least claim, and by how much the innovations have exceeded the claims
 
     def __init__(self) -> None:
         super().__init__()
         self.memory = np.array([[math.inf] * 3, [0.0] * 3])
 
+    @jitable
     def update(self, state: State, fix: GnssFix, is_sure: bool = False) -> None:
         """A filter that `is_sure` of its velocity does not get used to outliers."""
-        assert fix.velocity_e is not None
-        block = state.block(self.name, _BLOCK)
-        claim = NO_CLAIM if fix.velocity_covariance_e is None else fix.velocity_covariance_e
-        pause = max(fix.time - self.tried_at, 0.01)
-        arrays = state.x, state.P, state.motion, state.ticks
-        problem = _linearise(*arrays, block, fix.time, fix.velocity_e, claim, self.memory, pause, is_sure)
-        self.fuse(state, fix.time, *problem)
+        block, velocity_e, pause = self.block(state), fix.velocity_e, max(fix.time - self.tried_at, 0.01)
+        assert velocity_e is not None
+        claimed = variances(
+            fix.velocity_covariance_e, enu_axes_at(vector_at(state.x, POSITION)), _LEAST, _USUAL
+        )
+        best, excess, bias, noise = self.memory[0], self.memory[1], np.empty(3), np.empty(3)
+        for i in range(3):
+            best[i] = min(best[i], claimed[i])
+            bias[i] = max(_LEAST_BIAS[i], _BIAS_SHARE * (math.sqrt(best[i]) - _DOPPLER[i]))
+        residual, H = model(state.x, state.motion, state.ticks, block, fix.time, velocity_e, bias)
+        HPH = covariance_of(H, state.P)
+        for i in range(3):
+            expected = HPH[i, i] + claimed[i]
+            seen = min(residual[i] ** 2, 25 * (expected + max(excess[i], 0.0))) - expected
+            is_outlier = residual[i] ** 2 > 25 * (expected + max(excess[i], 0.0))
+            share = 0.0 if is_sure and is_outlier else min(pause / _EXCESS_MEMORY, 0.2)
+            excess[i] = max(excess[i] + (seen - excess[i]) * share, -claimed[i])
+            noise[i] = claimed[i] + max(excess[i], 0.0) * max(_EXCESS_LASTS / pause, 1.0)
+        self.fuse(state, fix.time, residual, H, noise)

@@ -26,14 +26,14 @@ from gnss_ins_fusion.vectors import Array, Vector, add, compose, cross, matrix_a
 
 @jitable
 def multiply_sparse(H: Array, P: Array, HP: Array) -> None:
-    """``HP = H @ P``, skipping the zeros of `H`, which may lack trailing columns."""
+    """``HP = H @ P``, skipping the zeros of `H`, which may lack trailing columns. So may `HP`."""
     for i in range(H.shape[0]):
         for j in range(HP.shape[1]):
             HP[i, j] = 0.0
         for k in range(H.shape[1]):
             h = H[i, k]
             if h != 0.0:
-                for j in range(P.shape[1]):
+                for j in range(HP.shape[1]):
                     HP[i, j] += h * P[k, j]
 
 
@@ -127,10 +127,10 @@ def correct(x: Array, motion: Array, error: Array) -> None:
 
 
 @jitable
-def project(H: Array, P: Array) -> tuple[Array, Array]:
-    """``H P`` and ``H P H'``."""
+def project(H: Array, P: Array, columns: int) -> tuple[Array, Array]:
+    """So many `columns` of ``H P``, and ``H P H'``."""
     size = H.shape[0]
-    HP, HPH = np.empty((size, P.shape[0])), np.zeros((size, size))
+    HP, HPH = np.empty((size, columns)), np.zeros((size, size))
     multiply_sparse(H, P, HP)
     for j in range(size):
         for k in range(H.shape[1]):
@@ -145,7 +145,7 @@ def project(H: Array, P: Array) -> tuple[Array, Array]:
 @kernel
 def covariance_of(H: Array, P: Array) -> Array:
     """``H P H'``"""
-    return project(H, P)[1]
+    return project(H, P, H.shape[1])[1]
 
 
 @jitable
@@ -175,7 +175,7 @@ def update(
     Returns the weight, the log-likelihood and the innovation's sigmas.
     """
     size = len(residual)
-    HP, HPH = project(H, P)
+    HP, HPH = project(H, P, len(P))
     L, white = whiten(HPH, noise, 1.0, residual)
     sigma, squared, spread = np.empty(size), 0.0, 0.0
     for i in range(size):

@@ -1,8 +1,5 @@
 """States that come and go with the satellites."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.state import State, Variable
 
@@ -14,14 +11,14 @@ class Slots(Cloneable):
         self.name, self.lifetime, self.variable = name, lifetime, variable
         self.seen: dict[int, float] = {}
 
-    def columns(self, state: State, time: float, keys: list[int]) -> NDArray[np.int64]:
+    def columns(self, state: State, time: float, keys: list[int]) -> list[int]:
         """Where the states of `keys` are, until a block is next dropped."""
         name, blocks, seen = self.name, state.blocks, self.seen
         for key in keys:
             if key not in seen:
                 state.block((name, key), (self.variable,))
             seen[key] = time
-        return np.array([blocks[name, key].start for key in keys], np.int64)
+        return [blocks[name, key].start for key in keys]
 
     def expire(self, state: State, time: float) -> None:
         if self.seen and time - min(self.seen.values()) > self.lifetime:

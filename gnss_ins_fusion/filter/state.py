@@ -160,7 +160,7 @@ class State(Cloneable):
 
     @property
     def antenna_e(self) -> Array:
-        return self.position_e + self.rotation_eb @ self.x[at.ANTENNA : at.ANTENNA + 3]
+        return self.position_e + self.rotation_eb.dot(self.x[at.ANTENNA : at.ANTENNA + 3])
 
     @property
     def rotation_eb(self) -> Array:
@@ -271,10 +271,11 @@ class State(Cloneable):
     def doubt_along(self, start: int, axis: Vector, sigma: float) -> None:
         self.P[start : start + 3, start : start + 3] += np.outer(axis, axis) * sigma**2
 
+    @jitable
     def set_memory(self, start: int, size: int, memory: float) -> None:
         """Give Gauss-Markov states of unit sigma another correlation time."""
-        self.dynamics[at.WALK, start : start + size] = 2 / memory
-        self.dynamics[at.DECAY, start : start + size] = 1 / memory
+        for i in range(start, start + size):
+            self.dynamics[at.WALK, i], self.dynamics[at.DECAY, i] = 2 / memory, 1 / memory
 
     def unlearn(self, *starts: int) -> None:
         """Give these parts of the core their first sigmas again. Their values stay."""

@@ -29,7 +29,7 @@ class ReceiverDelays:
     def __init__(self) -> None:
         self.revision = 0  # counts the changes, after which what a filter has learned of the rest is void
         self._delays = np.zeros((USED_SYSTEMS, BANDS))  # m
-        self._seen = np.zeros((USED_SYSTEMS, BANDS), bool)
+        self._seen: set[tuple[int, int]] = set()  # systems and bands
         self._leads: dict[tuple[int, ...], deque[float]] = {}  # by what was compared
         self._looked_at = -math.inf
         self._position_e = np.zeros(3)
@@ -37,11 +37,13 @@ class ReceiverDelays:
     def remove(self, emissions: Any, time: float) -> None:
         """Take the delays off the ranges of `emissions`, which are rows of `residuals.EMISSION`."""
         groups = emissions["satellite"] // 100, emissions["band"]
-        if len(emissions) and (abs(time - self._looked_at) >= _PERIOD or not self._seen[groups].all()):
-            self._looked_at, self._seen[groups] = time, True
+        present = set(zip(groups[0].tolist(), groups[1].tolist(), strict=True))
+        if present and (abs(time - self._looked_at) >= _PERIOD or not present <= self._seen):
+            self._looked_at, self._seen = time, self._seen | present
             before = self._delays.copy()
             with np.errstate(all="ignore"):
-                self._align_systems(self._align_bands(emissions))
+                has_bands = len({system for system, _ in present}) < len(present)
+                self._align_systems(self._align_bands(emissions) if has_bands else emissions)
             self.revision += bool((self._delays != before).any())
         if self.revision:
             emissions["range"] -= self._delays[groups]
@@ -80,19 +82,18 @@ class ReceiverDelays:
         if fit is None:
             return
         clocks, cofactors, errors = fit
-        sigma = (
-            max(float(np.percentile(errors, 80)) * len(rows) / spare, _LEAST_SIGMA)
-            if spare > 1
-            else _UNCHECKED_SIGMA
-        )
+        typical = float(np.interp(0.8 * (len(errors) - 1), np.arange(len(errors)), np.sort(errors)))
+        sigma = max(typical * len(rows) / spare, _LEAST_SIGMA) if spare > 1 else _UNCHECKED_SIGMA
         main = counts.argmax()
-        for other, (system, band) in enumerate(zip(*divmod(keys, BANDS), strict=True)):
+        for other, (system, band) in enumerate(divmod(key, BANDS) for key in keys.tolist()):
             spread = math.sqrt(
                 abs(cofactors[other, other] + cofactors[main, main] - 2 * cofactors[other, main])
             )
             lead = self._proven((system, band), clocks[other] - clocks[main], sigma * spread, counts[other])
+            if not lead:
+                continue
             own = keys // BANDS == system
-            if lead and counts[other] == counts[own].max():  # the bands that were aligned with it go along
+            if counts[other] == counts[own].max():  # the bands that were aligned with it go along
                 band = np.append(np.setdiff1d(np.arange(BANDS), keys[own] % BANDS), band)
             self._shift(system, band, lead)
             clocks[keys // BANDS == System.QZSS] -= lead * (system == System.GPS)
@@ -116,7 +117,7 @@ class ReceiverDelays:
     def _fit(self, satellites_e: Array, ranges: Array, group: Any) -> tuple[Array, Array, Array] | None:
         """Clocks in m, their cofactors, and each range's absolute error, whose sum is made least."""
         design = np.hstack([np.zeros((len(ranges), 3)), np.eye(group.max() + 1)[group]])
-        state = np.r_[self._position_e, np.zeros(group.max() + 1)]
+        state = np.append(self._position_e, np.zeros(group.max() + 1))
         try:
             for iteration in range(40):
                 offsets = state[:3] - satellites_e

@@ -6,21 +6,25 @@ a moment and tells those types, so that the kernels can then be compiled side by
 
 import compileall
 import contextlib
+import math
 import multiprocessing
 import os
 import pkgutil
 import shutil
 import signal
+import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from importlib import import_module
 from pathlib import Path
+from types import CodeType
 from typing import Any, NamedTuple
 
 import gnss_ins_fusion
 from gnss_ins_fusion import _jit
+from gnss_ins_fusion._jit import marks
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.navigation.warm_up import warm_up
 
@@ -80,22 +84,28 @@ def _rehearse() -> list[tuple[str, tuple[Any, ...]]]:
     from numba import typeof
 
     from gnss_ins_fusion._jit.cache import name_of
-    from gnss_ins_fusion._jit.values import admit
+    from gnss_ins_fusion._jit.entries import Kernel
 
-    sizes: dict[tuple[str, tuple[Any, ...]], int] = {}
-    running: list[str] = []
+    sizes: dict[tuple[str, tuple[Any, ...]], float] = {}
+    kernels: set[CodeType] = set()
+
+    def is_compiled(frame: Any) -> bool:
+        """Whether this code would run within a kernel."""
+        helpers = {helper.__code__ for helper in marks.helpers}
+        while frame.f_code not in kernels and (frame.f_code in helpers or frame.f_code.co_name == "stand_in"):
+            frame = frame.f_back
+        return frame.f_code in kernels
 
     def watched(function: Callable[..., Any]) -> Callable[..., Any]:
-        admit(function)
+        kernel, name = Kernel(function), name_of(function)
+        kernels.add(function.__code__)
 
-        def call(*arguments: Any, **named: Any) -> Any:
-            if not running and not named and len(arguments) == function.__code__.co_argcount:
-                sizes[name_of(function), tuple(map(typeof, arguments))] = len(function.__code__.co_code)
-            running.append(function.__name__)
-            try:
-                return function(*arguments, **named)
-            finally:
-                running.pop()
+        def call(*arguments: Any) -> Any:
+            if kernel.takes_objects:
+                sizes.setdefault((name, kernel.declared_types()), math.inf)
+            elif not is_compiled(sys._getframe(1)):
+                sizes[name, tuple(map(typeof, arguments))] = len(function.__code__.co_code)
+            return function(*arguments)
 
         return call
 

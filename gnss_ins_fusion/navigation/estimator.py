@@ -2,7 +2,7 @@
 
 import math
 
-from gnss_ins_fusion._jit import jitable
+from gnss_ins_fusion._jit import jitable, kernel
 from gnss_ins_fusion.aids.aid import Aid
 from gnss_ins_fusion.aids.baro import Baro
 from gnss_ins_fusion.aids.heading import DualAntenna
@@ -151,6 +151,7 @@ class Estimator(Cloneable):
         return self.state.time - self.gnss_used_at < _RECENT
 
     @property
+    @jitable
     def is_vouched_for(self) -> bool:
         """Whether the wheels have long borne out the IMU, so that dead reckoning is to be believed."""
         time = self.state.time
@@ -159,6 +160,7 @@ class Estimator(Cloneable):
         return self.stillness.still or time - min(self.odometer.used_at, self.nhc.used_at) < _RECENT
 
     @property
+    @jitable
     def is_sure(self) -> bool:
         return self.is_confirmed and self.is_vouched_for
 
@@ -275,6 +277,15 @@ class Estimator(Cloneable):
 
     def compare(self, fix: GnssFix, scatter: float = 1.0) -> Misfit:
         return self.position.compare(self.state, fix, scatter)
+
+    @kernel
+    def add_fix(
+        self, fix: GnssFix, with_position: bool, with_velocity: bool, reset: str, scatter: float
+    ) -> None:
+        if with_position:
+            self.position.update(self.state, fix, reset, scatter)
+        if with_velocity:
+            self.velocity.update(self.state, fix, self.is_sure)
 
     def add_view(self, view: View, with_phase: bool) -> None:
         if self.position.name in self.state.blocks:  # the fixes had the errors that the ranges will have

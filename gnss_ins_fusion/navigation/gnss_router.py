@@ -133,11 +133,16 @@ class GnssRouter(Cloneable):
             if has_position and fix.fix_type is FixType.FIXED:
                 rival.rtk_at = rival.placed_by_rtk_at = fix.time
             if ruling.reset or not self.receiver.is_same_epoch(fix.time, rival.signals_at):
-                if has_position and rival.denies_velocity and not (ruling.reset or rival.rtk_at == fix.time):
+                is_denied = (
+                    has_position and not (ruling.reset or rival.rtk_at == fix.time) and rival.denies_velocity
+                )
+                if is_denied:
                     note_verdict(rival.position, fix.time, rival.compare(fix), agrees=False)
-                elif has_position:
-                    rival.position.update(rival.state, fix, ruling.reset, bank.tracks.continuity.scatter)
-                self._add_velocity(bank, rival, fix)
+                with_position, with_velocity = (
+                    has_position and not is_denied,
+                    self._takes_velocity(rival, fix),
+                )
+                rival.add_fix(fix, with_position, with_velocity, ruling.reset, bank.tracks.continuity.scatter)
         ruling.follower.rank()
 
     def _coast(
@@ -148,17 +153,16 @@ class GnssRouter(Cloneable):
             note_verdict(estimator.position, fix.time, estimator.compare(fix), agrees=False)
             estimator.rtk_at = -math.inf
         if not ((aligned and estimator.is_vouched_for) or self.receiver.has_signals(fix.time)):
-            self._add_velocity(bank, estimator, fix)
+            estimator.add_fix(fix, False, self._takes_velocity(estimator, fix), "", 1.0)
         elif fix.velocity_e is not None and bank.settings.gnss.use_velocity:
             estimator.velocity.skip(fix.time, "on another track")
 
-    def _add_velocity(self, bank: Bank, estimator: Estimator, fix: GnssFix) -> None:
-        if fix.velocity_e is None or not bank.settings.gnss.use_velocity:
-            return
+    def _takes_velocity(self, estimator: Estimator, fix: GnssFix) -> bool:
+        if fix.velocity_e is None or not estimator.settings.gnss.use_velocity:
+            return False
         if self.velocity_check.contradicts:
             estimator.velocity.skip(fix.time, _CONTRARY)
-        else:
-            estimator.velocity.update(estimator.state, fix, estimator.is_sure)
+        return not self.velocity_check.contradicts
 
     def _skip(self, bank: Bank, fix: GnssFix, reason: str) -> None:
         for estimator in bank.estimators:

@@ -55,16 +55,16 @@ def screened(measurement: Input) -> tuple[Input | None, str]:
     if not math.isfinite(measurement.time):
         return None, INVALID
     match measurement:
+        case Speed() if abs(measurement.speed) < _MAX_SPEED and abs(measurement.yaw_rate or 0.0) < MAX_RATE:
+            return _with_usable_sigma(measurement)
+        case Pressure() if _PRESSURES[0] < measurement.pressure < _PRESSURES[1]:
+            return measurement, ""
         case GnssFix():
             return _screened_fix(measurement)
         case Observations():
             return _screened_epoch(measurement)
-        case Speed() if abs(measurement.speed) < _MAX_SPEED and abs(measurement.yaw_rate or 0.0) < MAX_RATE:
-            return _with_usable_sigma(measurement)
         case Heading() if abs(measurement.heading) < 4 * math.pi:
             return _with_usable_sigma(measurement)
-        case Pressure() if _PRESSURES[0] < measurement.pressure < _PRESSURES[1]:
-            return measurement, ""
         case MagneticField() if (field := _vector(measurement.field, 0, _MAX_FIELD)) is not None:
             return MagneticField(measurement.time, field), ""
         case Orientation() if (rotation := _rotation(measurement.rotation_nb)) is not None:

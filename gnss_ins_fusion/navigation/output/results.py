@@ -20,6 +20,7 @@ from gnss_ins_fusion.filter.kinematics import (
 from gnss_ins_fusion.filter.layout import (
     ANTENNA,
     ATTITUDE,
+    CORE_SIZE,
     GYRO_BIAS,
     IMU_DELAY,
     MOUNT,
@@ -92,7 +93,7 @@ def _pose(
     on_imu_clock: bool,
     out: Array,
 ) -> Array:
-    time -= on_imu_clock * x[IMU_DELAY]
+    x, time = x[:CORE_SIZE], time - on_imu_clock * x[IMU_DELAY]
     axes, lever_b = enu_axes_at(vector_at(x, POSITION)), unrotate(matrix_at(motion, ROTATION_VB), lever_v)
     position, velocity, H_point = point_motion(x, motion, time, lever_b, is_antenna, axes)
     lead = from_rotation_vector(scale(vector_at(motion, RATE_B), time - motion[TIME] + x[IMU_DELAY]))
@@ -115,8 +116,8 @@ def _pose(
             put(H[3 + i], ATTITUDE, axes[i])
         else:
             attitude_jacobian(motion, axes[i], H[3 + i])
-    if on_imu_clock:
-        H[:, IMU_DELAY] = 0.0
+    for i in range(9 * on_imu_clock):
+        H[i, IMU_DELAY] = 0.0
     # Until the heading is known, the point may lie on any side of the antenna.
     reach = 0.0 if is_antenna else norm(subtract(lever_b, vector_at(x, ANTENNA)))
     level = _ANTENNA_SIGMA**2 + reach**2 * min(heading_spread, 1.0)
@@ -134,7 +135,7 @@ def _pose(
 def pose(state: State, time: float, point: int, heading_spread: float, out: Array) -> Array:
     """Fill `out` with the POSE values of one of the `POINTS`.
 
-    Returns the Jacobian (9, N) of its position, attitude and velocity in east-north-up.
+    Returns the Jacobian (9, CORE_SIZE) of its position, attitude and velocity in east-north-up.
     """
     lever_v, stated_vb = state.base_link_v, state.stated_vb
     if point == _BASE_LINK:  # whose axes are the learned ones
@@ -201,6 +202,7 @@ def solution(time: float, values: Array) -> Solution:
 def _twist(
     x: Array, P: Array, motion: Array, running: Array, odom: Array, base_link_v: Vector
 ) -> tuple[Array, Array, Array, Array]:
+    x = x[:CORE_SIZE]
     velocity, H_velocity = body_velocity(
         x, motion, imu_velocity_v(x, motion), rate_v(motion), base_link_v, False
     )

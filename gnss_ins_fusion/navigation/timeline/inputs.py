@@ -74,7 +74,7 @@ class Inputs:
     def insert(self, key: Key, measurement: Input) -> bool:
         """Add a measurement. False if there is one with that key already."""
         entries, (time, rank) = self.entries, key
-        if not entries or entries[-1][0] < time:
+        if not entries or entries[-1][:2] < key:
             entries.append((time, rank, measurement))
             return True
         place = bisect.bisect_left(entries, key)

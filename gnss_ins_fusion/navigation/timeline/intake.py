@@ -236,22 +236,24 @@ class Intake:
             self.faults[f"{sensor}: {fault}"] += 1
         if usable is None:
             return
-        time = float(usable.time)
         if isinstance(usable, Observations) and usable.station_position_e is not None:
             self._add_base(usable)
-            return
-        if isinstance(usable, PoseFix) and usable.initial:
+        elif isinstance(usable, PoseFix) and usable.initial:
             self._add_initial(usable)
-            return
-        if time <= self._newest_sample:
+        elif usable.time <= self._newest_sample:
             self._place(usable)
-            return
-        if time - self.horizon < _CHAIN_GAP or self.horizon == -math.inf:
-            self._place(usable)
-        elif len(self._ahead) < _MOST_AHEAD:
-            self._ahead.append(usable)
         else:
-            self.faults[f"{sensor}: stamp in the future"] += 1
+            self._add_early(usable)
+
+    def _add_early(self, measurement: Input) -> None:
+        """It waits for the IMU, or sets the time if that has stopped."""
+        time = float(measurement.time)
+        if time - self.horizon < _CHAIN_GAP or self.horizon == -math.inf:
+            self._place(measurement)
+        elif len(self._ahead) < _MOST_AHEAD:
+            self._ahead.append(measurement)
+        else:
+            self.faults[f"{SENSORS[type(measurement)]}: stamp in the future"] += 1
         if time > self.horizon:
             never_had_imu = self._newest_sample == -math.inf and not time - self.horizon < math.inf
             if never_had_imu or self._without_imu.span_with(time) >= _IMU_DEAD_AFTER:
