@@ -123,7 +123,7 @@ class ReceiverDelays:
                 offsets = state[:3] - satellites_e
                 distances = np.linalg.norm(offsets, axis=1)
                 design[:, :3] = offsets / distances[:, None]
-                sines = -design[:, :3] @ state[:3] / max(np.linalg.norm(state[:3]), 1.0)
+                sines = -design[:, :3] @ state[:3] / max(math.hypot(*state[:3]), 1.0)
                 turn = EARTH_RATE / SPEED_OF_LIGHT * (satellites_e[:, :2] @ (state[1], -state[0]))
                 errors = ranges - distances - turn - _ZENITH_DELAY / sines.clip(0.1) - state[3:][group]
                 weighted = design.T / (np.maximum(abs(errors), _SMALL) if iteration else 1.0)

@@ -9,7 +9,7 @@ from support.short_drive import short_drive
 from gnss_ins_fusion.simulation.scenario import HeadingModel, MagnetometerModel, RawModel
 
 kernels = pytest.importorskip("gnss_ins_fusion._jit.cache")
-SMALL = "gnss.integers.search"
+SMALL = "navigation.timeline.sample_clock.recover"
 
 
 def python(*words, cwd=None, **environment):
@@ -68,7 +68,7 @@ def test_compile_fills_the_installation_for_every_user_and_removes_what_is_old(t
     assert python(*warm_up, cwd=tmp_path, XDG_CACHE_HOME=tmp_path / "second") == ""
     assert not (tmp_path / "second").exists()
 
-    with (package / "gnss/integers.py").open("a") as file:
+    with (package / "navigation/timeline/sample_clock.py").open("a") as file:
         file.write("# another version\n")
     assert "Compiling the filter" in python(*warm_up, cwd=tmp_path, XDG_CACHE_HOME=tmp_path / "second")
     fresh = [name.partition("-")[0] for name in os.listdir(tmp_path / "second/gnss_ins_fusion/kernels")]
