@@ -21,6 +21,7 @@ from numba.extending import lower_builtin
 
 from gnss_ins_fusion._jit.values import Member, Object, hints_of, type_of
 
+_UNUSED = ("inline_closure_likes", "nopython_rewrites")  # passes for closures and for arithmetic on arrays
 _OURS, _ENTRY = "_ZN15gnss_ins_fusion", "_ZN7cpython"  # how the names of compiled functions begin
 
 
@@ -93,6 +94,7 @@ class Compiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_KeepMembers, IRProcessing)
+        passes.passes = [(step, text) for step, text in passes.passes if step.name() not in _UNUSED]
         passes.finalize()
         return [passes]
 

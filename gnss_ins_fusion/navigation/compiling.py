@@ -6,7 +6,6 @@ a moment and tells those types, so that the kernels can then be compiled side by
 
 import compileall
 import contextlib
-import math
 import multiprocessing
 import os
 import pkgutil
@@ -18,6 +17,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from types import CodeType
 from typing import Any, NamedTuple
@@ -49,21 +49,27 @@ def compile_kernels(jobs: int) -> Compiled:
     if (folder := next(filter(_can_write, places), None)) is None:
         raise InputError(f"{places[-1]} cannot be written: set NUMBA_CACHE_DIR to a folder that can")
     cache.compile_into(folder)
-    if folder != places[-1]:  # users who cannot write there would translate the Python code at every start
-        compileall.compile_dir(Path(gnss_ins_fusion.__file__).parent, quiet=2)
-
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_on_signals) as rehearsal:
-        calls = rehearsal.submit(_rehearse)
-        import_kernels()
-        _jit.start()
-        current = {cache.version_of(kernel.function) for kernel in cache.kernels.values()}
-        removed = sum(_remove_all_but(current, place) for place in places)
-        if folder != places[-1]:
-            _move_all(places[-1], folder)
-        known = set(folder.iterdir())
+    import_kernels()
+    _jit.start()
+    current = {cache.version_of(kernel.function) for kernel in cache.kernels.values()}
+    removed = sum(_remove_all_but(current, place) for place in places)
+    if folder != places[-1]:
+        _move_all(places[-1], folder)
+    known = set(folder.iterdir())
+    # Those that take objects are the largest, above all the one imported last, and declare their types.
+    calls = [
+        (name, kernel.declared_types()) for name, kernel in cache.kernels.items() if kernel.takes_objects
+    ]
     try:
         with ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _end_on_signals) as pool:
-            list(pool.map(_compile, calls.result()))
+            largest = pool.map(_compile, reversed(calls))
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_on_signals) as rehearsal:
+                others = pool.map(_compile, rehearsal.submit(_rehearse).result())
+            if (
+                folder != places[-1]
+            ):  # users who cannot write there would translate the Python code at each start
+                compileall.compile_dir(Path(gnss_ins_fusion.__file__).parent, quiet=2)
+            list(chain(largest, others))
     except BrokenProcessPool:
         raise InputError(
             "a process that compiled was killed, maybe for want of memory: try --jobs 1"
@@ -80,18 +86,17 @@ def import_kernels() -> None:
 
 
 def _rehearse() -> list[tuple[str, tuple[Any, ...]]]:
-    """The kernels that Python calls, with the types of their arguments; the largest kernels come first."""
+    """The other kernels that Python calls, with the types of their arguments; the largest come first."""
     from numba import typeof
 
     from gnss_ins_fusion._jit.cache import name_of
     from gnss_ins_fusion._jit.entries import Kernel
 
-    sizes: dict[tuple[str, tuple[Any, ...]], float] = {}
+    sizes: dict[tuple[str, tuple[Any, ...]], int] = {}
     kernels: set[CodeType] = set()
 
     def is_compiled(frame: Any) -> bool:
         """Whether this code would run within a kernel."""
-        helpers = {helper.__code__ for helper in marks.helpers}
         while frame.f_code not in kernels and (frame.f_code in helpers or frame.f_code.co_name == "stand_in"):
             frame = frame.f_back
         return frame.f_code in kernels
@@ -101,15 +106,14 @@ def _rehearse() -> list[tuple[str, tuple[Any, ...]]]:
         kernels.add(function.__code__)
 
         def call(*arguments: Any) -> Any:
-            if kernel.takes_objects:
-                sizes.setdefault((name, kernel.declared_types()), math.inf)
-            elif not is_compiled(sys._getframe(1)):
+            if not (kernel.takes_objects or is_compiled(sys._getframe(1))):
                 sizes[name, tuple(map(typeof, arguments))] = len(function.__code__.co_code)
             return function(*arguments)
 
         return call
 
     _jit.start(watched)
+    helpers = {helper.__code__ for helper in marks.helpers}
     warm_up()
     return sorted(sizes, key=sizes.__getitem__, reverse=True)
 
