@@ -20,9 +20,7 @@ import numba
 from numba.core import caching, compiler, serialize, sigutils
 from numba.core.runtime import rtsys
 
-from gnss_ins_fusion._jit import linking
 from gnss_ins_fusion._jit.entries import Kernel
-from gnss_ins_fusion._jit.marks import helpers
 from gnss_ins_fusion.folders import cache_folder
 
 _PACKAGE = Path(__file__).parents[1]
@@ -77,9 +75,6 @@ class _Cache(caching.NullCache):
                     return compiler.CompileResult._rebuild(context, *pickle.loads(content[32:]))
         if not _compiling_into:
             _explain_the_wait()
-        for helper in helpers:
-            if "." not in helper.__qualname__:  # methods are found through their objects
-                linking.template(helper)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

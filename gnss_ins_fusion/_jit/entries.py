@@ -41,7 +41,9 @@ class Kernel(CPUDispatcher):
     def takes_objects(self) -> bool:
         """Its first parameter tells."""
         hint = self.function.__annotations__.get(self._names[0])
-        return self._is_method or (inspect.isclass(hint) and hint.__module__.startswith("gnss_ins_fusion."))
+        return self._is_method or (
+            inspect.isclass(hint) and hint is not Any and isinstance(type_of(hint), Object)
+        )
 
     def declared_types(self) -> tuple[Any, ...]:
         """Of a kernel that takes objects. The others are compiled for the types that they are called with."""

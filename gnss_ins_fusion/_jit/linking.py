@@ -19,6 +19,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.core.untyped_passes import IRProcessing
 from numba.extending import lower_builtin
 
+from gnss_ins_fusion._jit.marks import helpers
 from gnss_ins_fusion._jit.values import Member, Object, hints_of, type_of
 
 _UNUSED = ("inline_closure_likes", "nopython_rewrites")  # passes for closures and for arithmetic on arrays
@@ -89,6 +90,9 @@ class Compiler(compiler.CompilerBase):
         if library is None:
             library = _Whole(target.codegen(), "kernel")
             library.enable_object_caching()
+            for helper in helpers:
+                if "." not in helper.__qualname__:  # methods are found through their objects
+                    template(helper)
         super().__init__(typing, target, library, *rest)
 
     def define_pipelines(self) -> list[Any]:

@@ -64,7 +64,7 @@ class Baro(Aid):
     def update(self, state: State, reading: Pressure, reset: str = "") -> None:
         if reading.time - self.tried_at < _SHORTEST_PERIOD:
             return
-        if self.goes_on(reading.time) and state.has(self.name):
+        if self.goes_on(reading.time):
             self.climbed += _climb_rate(state.x) * (reading.time - self.tried_at)
         block = self.block(state)
         predicted, H = model(state.x, block, self.climbed, state.speed**2)

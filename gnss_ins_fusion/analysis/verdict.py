@@ -58,8 +58,10 @@ class Watch:
             "contradicted": status.gnss_contradicted,
             "no imu": "imu" in status.silent or status.waiting_for == "IMU samples",
         }
-        self._seconds.update(name for name, holds in conditions.items() if holds)
-        self._aside.update(status.set_aside.items())
+        for name, holds in conditions.items():
+            self._seconds[name] += holds
+        for aid_and_reason in status.set_aside.items():
+            self._aside[aid_and_reason] += 1
 
     def doubts(self, final: Status, drive: Drive) -> list[Doubt]:
         """Once the drive's events are consumed."""

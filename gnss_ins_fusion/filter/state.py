@@ -214,9 +214,6 @@ class State(Cloneable):
         tilt = self.variance(at.ATTITUDE) - up @ self.P[:3, :3] @ up
         return 2 * ticks * TICK * math.sqrt(STANDARD_GRAVITY**2 * max(tilt, 0.0) / 2)
 
-    def has(self, name: Hashable) -> bool:
-        return name in self.blocks
-
     def block(self, name: Hashable, variables: Sequence[Variable]) -> int:
         """Where the block `name` starts. It is appended if it is not there yet."""
         if name not in self.blocks:

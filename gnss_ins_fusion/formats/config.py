@@ -1,29 +1,24 @@
 """Settings from a YAML file and from KEY=VALUE pairs."""
 
 import re
-import warnings
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from gnss_ins_fusion.errors import InputError
-from gnss_ins_fusion.formats.text import TextFile, quoted
+from gnss_ins_fusion.formats.text import quoted
 from gnss_ins_fusion.schema import Option, changed, walk
 from gnss_ins_fusion.settings import Settings
 
 MAX_CONFIG_LENGTH = 1 << 18
-_MAX_DEPTH = 10
 _ROS_KEY = "ros__parameters"
 _ROS_ONLY = ("use_sim_time", "qos_overrides.", "start_type_description_service")
 _NODE = "fusion_node"
 _OPTIONS = {key: option for key, option, _ in walk(Settings())}
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
-_Entry = tuple[str, yaml.Node, int]  # dotted key, value, line
+_Entry = tuple[str, str | list[str], int]  # dotted key, value, line
 
 
 def load_settings(path: Path | None = None, assignments: Iterable[str] = ()) -> Settings:
@@ -58,7 +53,7 @@ def read_values(path: Path, defaults: Any, node: str, *, alone: bool = False) ->
                 if key in seen:
                     raise InputError(f"setting {key} is given twice")
                 seen.add(key)
-                checked = changed(defaults, {key: _typed(options.get(key), _texts(value))})
+                checked = changed(defaults, {key: _typed(options.get(key), value)})
                 values[key] = attrgetter(key)(checked)
             except InputError as error:
                 raise InputError(f"{path}, line {line}: {error}") from None
@@ -88,28 +83,9 @@ def _sections_for(path: Path, node: str, options: Container[str], alone: bool) -
 
 
 def _sections(path: Path) -> dict[str, list[_Entry]]:
-    file = TextFile(path)
-    # Another code page, read as a Western one, may seem to have control characters, which YAML forbids.
-    text = _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", file.whole(MAX_CONFIG_LENGTH))
-    try:
-        root = yaml.compose(re.sub(r"(?m)^```\w*$", "", text), yaml.SafeLoader)
-        if root is not None and not isinstance(root, yaml.MappingNode):
-            raise InputError(f"{path}, line {root.start_mark.line + 1}: expected lines such as 'mode: lc'")
-        entries = [] if root is None else list(_entries(path, root, "", set()))
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        hint = "; indent with spaces" if "'\\t'" in str(error.problem) else ""
-        raise InputError(f"{path}, line {line}: not YAML: {error.problem}{hint}") from None
-    except InputError:
-        raise
-    except RecursionError:
-        raise InputError(f"{path}: not YAML: it is nested too deeply") from None
-    except (yaml.YAMLError, ValueError, OverflowError):
-        raise InputError(f"{path}: not YAML: a backslash begins a wrong escape; use single quotes") from None
-    for key, value, line in entries:
-        if file.has_code_page and not str(_texts(value)).isascii():
-            cause = f"the file is not in UTF-8, so {key} was read as {quoted(str(_texts(value)))}"
-            warnings.warn(f"{path}, line {line}: {cause}; if that is wrong, save it as UTF-8", stacklevel=2)
+    from gnss_ins_fusion.formats.yaml_entries import read_entries  # slow to import
+
+    entries = read_entries(path, _OPTIONS, MAX_CONFIG_LENGTH)
     if not any(_ROS_KEY in key for key, _, _ in entries):
         return {_NODE: entries}
     sections: dict[str, list[_Entry]] = {}
@@ -125,26 +101,6 @@ def _sections(path: Path) -> dict[str, list[_Entry]]:
 
 def _base_name(node: str) -> str:
     return re.split("[./]", node)[-1]
-
-
-def _entries(path: Path, mapping: yaml.MappingNode, prefix: str, visited: set[int]) -> Iterator[_Entry]:
-    if id(mapping) in visited or prefix.count(".") > _MAX_DEPTH:
-        raise InputError(
-            f"{path}, line {mapping.start_mark.line + 1}: repeated by an alias or nested too deeply"
-        )
-    visited.add(id(mapping))
-    for name, value in mapping.value:
-        key = prefix + (name.value if isinstance(name, yaml.ScalarNode) else "?")
-        if isinstance(value, yaml.MappingNode):
-            yield from _entries(path, value, key + ".", visited)
-        elif value.value != "" or not any(other.startswith(key + ".") for other in _OPTIONS):
-            yield key, value, name.start_mark.line + 1
-
-
-def _texts(node: yaml.Node) -> str | list[str]:
-    if isinstance(node, yaml.SequenceNode):
-        return [item.value if isinstance(item, yaml.ScalarNode) else "[...]" for item in node.value]
-    return str(node.value)
 
 
 def _typed(option: Option | None, text: str | list[str]) -> Any:

@@ -102,9 +102,9 @@ class Clock:
         leading = cells[:, 0] if self._form[0] is _WEEK else seconds
         usable = np.isfinite(seconds) & ((leading > 0) | counts_from_zero(seconds))
         if not self._settled and usable.any():
-            steps = np.diff(np.unique(seconds[usable]))
+            steps = sorted(filter(None, np.diff(np.sort(seconds[usable])).tolist()))
             typical = np.sort(cells[usable], axis=0)[usable.sum() // 2]
-            self._settle(typical, float(np.median(steps)) if len(steps) else 0.0)
+            self._settle(typical, steps[len(steps) // 2] if steps else 0.0)
         if self.is_elapsed:
             return from_unix(np.where(np.isfinite(seconds), seconds / self._factor, math.nan))
         seconds = np.where(usable, seconds / self._factor, math.nan)
