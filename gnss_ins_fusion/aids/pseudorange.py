@@ -130,8 +130,7 @@ class Pseudorange(SignalAid):
         if view.delay_revision != self.delay_revision:
             self.delay_revision = view.delay_revision
             self.delays.clear(state)
-        for kind in slots:
-            kind.expire(state, view.time)
+        self.expire(state, view.time)
         ionosphere, bias = state.block(self.name, _IONOSPHERE), state.blocks[clock.NAME].start + clock.BIAS
         keys = zip(slots, _keys(rows).tolist(), strict=True)
         columns = np.array([kind.columns(state, view.time, own) for kind, own in keys], np.int64)
@@ -145,6 +144,10 @@ class Pseudorange(SignalAid):
         self.fuse_signals(
             state, view.time, residual, H, parts, sites, min(_REFLECTION_PACE * decay * view.elapsed, 1.0)
         )
+
+    def expire(self, state: State, time: float) -> None:
+        for kind in (self.delays, self.satellites, self.echoes):
+            kind.expire(state, time)
 
     def stop(self, state: State) -> None:
         super().stop(state)

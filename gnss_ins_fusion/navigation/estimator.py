@@ -72,7 +72,7 @@ class Estimator(Cloneable):
     baro: Baro
     pose: Pose
     troubled_at: float  # when the IMU last fell silent, or the vehicle's aids denied it
-    noise_reviewed_at: float
+    reviewed_at: float
     agreed_for: float  # s of driving in which GNSS and the NHC both fitted
 
     def __init__(self, settings: Settings, state: State, mounting: Mounting) -> None:
@@ -84,7 +84,7 @@ class Estimator(Cloneable):
         self.baro, self.heading, self.magnetometer = Baro(), DualAntenna(), Magnetometer()
         self.pose, self.visual_odometry, self.orientation = Pose(), RelativeMotion(), ImuOrientation()
         self.prior = 0.0  # log-probability of this heading among its rivals, but for the aids' evidence
-        self.troubled_at, self.noise_reviewed_at, self.agreed_for = -math.inf, state.time, 0.0
+        self.troubled_at, self.reviewed_at, self.agreed_for = -math.inf, state.time, 0.0
         self.signals_at = -math.inf  # when it last fused raw signals
         self.placed_by_rtk_at = -math.inf
         self.rtk_at = -math.inf  # when it last had a credible RTK fix from the receiver
@@ -211,8 +211,8 @@ class Estimator(Cloneable):
         if wheels_turn and stillness.still:
             state.doubt(VELOCITY, _JOLT)
         still = state.has_sample and stillness.update(state, wheels_tell, wheels_turn)
-        if time - self.noise_reviewed_at > process_noise.WINDOW:
-            self._review_noise(still)
+        if time - self.reviewed_at > process_noise.WINDOW:
+            self._review(still)
         if still and settings.zaru.enabled:
             self.zaru.update(state, yields(self.zaru, "the gyro bias has changed"))
         if still and settings.zupt.enabled:
@@ -224,8 +224,10 @@ class Estimator(Cloneable):
             elif not self.is_confirmed and self.gnss_agrees and not self.velocity.refused_for:
                 self.agreed_for += nhc.period
 
-    def _review_noise(self, still: bool) -> None:
-        self.noise_reviewed_at = self.state.time
+    def _review(self, still: bool) -> None:
+        """Every few seconds. States that the next epoch would drop need not be carried through a tunnel."""
+        self.tight.pseudorange.expire(self.state, self.state.time - _RECENT)
+        self.reviewed_at = self.state.time
         process_noise.review(self.state.motion, not still)
         self.state.name_mount()
 
