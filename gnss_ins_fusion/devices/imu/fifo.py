@@ -71,6 +71,8 @@ class SampleClock:
 class FifoImu(Device, Chip):
     """A subclass sets the chip up, and then calls this constructor with what it has chosen."""
 
+    turn = 0.0  # s into each period of `POLL` at which it is read
+
     def __init__(self, bus: Bus, rate: float, delay: float) -> None:
         """`delay` is that of the chip's low-pass filter, in s."""
         self._bus, self._delay = bus, delay
@@ -82,7 +84,7 @@ class FifoImu(Device, Chip):
         self._heard = self._slow_due = steady()
 
     def read(self) -> list[Any]:
-        time.sleep(POLL)
+        time.sleep(POLL - (steady() - self.turn) % POLL)
         asked, count, answered = steady(), self._waiting(), steady()
         items: list[Any] = []
         if is_slow_turn := answered >= self._slow_due:
@@ -97,10 +99,10 @@ class FifoImu(Device, Chip):
             self._restart_fifo()
             self._heard = steady()
         elif samples is not None and len(samples.times):
-            is_same = all(row == self._previous for row in samples.values.tolist())
-            self._repeats = self._repeats + len(samples.times) if is_same else 0
-            self._previous, self._heard = samples.values[-1].tolist(), steady()
-            self.readings += len(samples.times)
+            rows = samples.values.tolist()
+            self._repeats = self._repeats + len(rows) if rows.count(self._previous) == len(rows) else 0
+            self._previous, self._heard = rows[-1], steady()
+            self.readings += len(rows)
             items.append(samples)
         # SPI has no acknowledgement, so only the id tells that what was read came from a chip.
         if (

@@ -78,8 +78,11 @@ class Lsm9ds1(FifoImu):
         return None if status & _OVERRUN else status & _UNREAD
 
     def _take(self, count: int) -> Array:
-        data = b"".join(self._bus.read(register, 6) for register in (_OUT_G, _OUT_XL) * count)
-        return np.frombuffer(data, "<i2").reshape(-1, 6)[:, [3, 4, 5, 0, 1, 2]] * self._steps
+        data = b""
+        for _ in range(count):
+            rates = self._bus.read(_OUT_G, 6)  # first, as the FIFO moves on after the accelerometers
+            data += self._bus.read(_OUT_XL, 6) + rates
+        return np.frombuffer(data, "<i2").reshape(-1, 6) * self._steps
 
     def _temperature(self) -> float:
         return int.from_bytes(self._bus.read(_OUT_TEMP, 2), "little", signed=True) / 16 + 25

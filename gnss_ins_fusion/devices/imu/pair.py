@@ -1,6 +1,8 @@
-"""Make one stream of two IMUs on one board."""
+"""Make one stream of two IMUs on one board. A poll brings too few samples for numpy to pay."""
 
 import math
+from bisect import bisect_left, bisect_right
+from operator import lt
 
 import numpy as np
 
@@ -10,8 +12,42 @@ _PATIENCE = 0.06  # s that the samples of one wait for those of the other
 _LONGEST_GAP = 0.03  # s across which the second is interpolated
 _KEPT = 1.0  # s
 _BIAS_MEMORY, _CHECK_MEMORY = 6000, 200  # samples
-_TOLERANCE = np.repeat([2.5, 0.2], 3)  # m/s^2 and rad/s of difference that no bias explains
+_TOLERANCE = (2.5,) * 3 + (0.2,) * 3  # m/s^2 and rad/s of difference that no bias explains
 _NONE = Samples(np.empty(0), np.empty((0, 6)))
+
+
+_Row = list[float]
+
+
+class _Recent:
+    """The newest samples of one IMU."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+        self.rows: list[_Row] = []
+        self.end = -math.inf
+
+    def add(self, samples: Samples) -> None:
+        """What is not older than the new samples goes, so that times rise even if a clock steps back."""
+        times = samples.times.tolist()
+        self.end = times[-1]
+        kept, stale = bisect_left(self.times, times[0]), bisect_right(self.times, self.end - _KEPT)
+        self.times[kept:], self.rows[kept:] = times, samples.values.tolist()
+        del self.times[: min(stale, kept)], self.rows[: min(stale, kept)]
+
+    def between(self, start: float, end: float) -> tuple[list[float], list[_Row]]:
+        part = slice(bisect_right(self.times, start), bisect_right(self.times, end))
+        return self.times[part], self.rows[part]
+
+    def at(self, time: float) -> _Row | None:
+        times = self.times
+        if len(times) < 2 or not times[0] <= time <= times[-1]:
+            return None
+        after = bisect_left(times, time, 1)
+        if (span := times[after] - times[after - 1]) >= _LONGEST_GAP:
+            return None
+        share = (time - times[after - 1]) / span
+        return [a + share * (b - a) for a, b in zip(self.rows[after - 1], self.rows[after], strict=True)]
 
 
 class ImuPair:
@@ -22,70 +58,46 @@ class ImuPair:
     """
 
     def __init__(self) -> None:
-        self._first = self._second = _NONE
+        self._first, self._second = _Recent(), _Recent()
         self._given = -math.inf
-        self._bias = np.zeros(6)
-        self._recent = np.zeros(6)  # the mean size of the difference
+        self._bias = [0.0] * 6
+        self._recent = [0.0] * 6  # the mean size of the difference
         self._compared = 0
-
-    @property
-    def agree(self) -> bool:
-        return bool((self._recent < _TOLERANCE).all())
+        self.agree = True
 
     def add_first(self, samples: Samples) -> Samples:
-        self._first = _joined(self._first, samples)
+        self._first.add(samples)
         return self._ready()
 
     def add_second(self, samples: Samples) -> Samples:
-        self._second = _joined(self._second, samples)
+        self._second.add(samples)
         return self._ready()
 
     def _ready(self) -> Samples:
-        first_end, second_end = (
-            s.times[-1] if len(s.times) else -math.inf for s in (self._first, self._second)
-        )
+        first_end, second_end = self._first.end, self._second.end
         overdue = max(first_end, second_end) - _PATIENCE
         until = max(second_end, overdue) if second_end > first_end - _KEPT else first_end
-        ready = _between(self._first, self._given, until)
-        if len(ready.times):
-            ready = self._combined(ready)
-        if not len(ready.times) and first_end < overdue and self.agree:
-            times, values = _between(self._second, self._given, second_end)
-            ready = Samples(times, values - self._bias)
-        if len(ready.times):
-            self._given = ready.times[-1] + 1e-3
-        return ready
+        times, rows = self._first.between(self._given, until)
+        if times:
+            rows = [self._combined(time, row) for time, row in zip(times, rows, strict=True)]
+        elif first_end < overdue and self.agree:
+            times, rows = self._second.between(self._given, second_end)
+            rows = [[value - bias for value, bias in zip(row, self._bias, strict=True)] for row in rows]
+        if not times:
+            return _NONE
+        self._given = times[-1] + 1e-3
+        return Samples(np.array(times), np.array(rows))
 
-    def _combined(self, first: Samples) -> Samples:
-        times, values = self._second
-        if len(times) < 2:
+    def _combined(self, time: float, first: _Row) -> _Row:
+        if (second := self._second.at(time)) is None:
             return first
-        after = times[1:-1].searchsorted(first.times) + 1
-        start, span = times[after - 1], times[after] - times[after - 1]
-        share = (first.times - start) / span
-        shared = (span < _LONGEST_GAP) & (abs(share - 0.5) <= 0.5)
-        if not shared.any():
-            return first
-        before = values[after - 1]
-        difference = (before + share[:, None] * (values[after] - before) - first.values)[shared]
-        self._compared += len(difference)
-        for mean, new, memory in (
-            (self._bias, difference, _BIAS_MEMORY),
-            (self._recent, abs(difference), _CHECK_MEMORY),
-        ):
-            mean += (new.sum(0) / len(new) - mean) * min(len(new) / min(self._compared, memory), 1)
-        if not self.agree:
-            return first
-        combined = first.values.copy()
-        combined[shared] += (difference - self._bias) / 2
-        return Samples(first.times, combined)
-
-
-def _between(samples: Samples, start: float, end: float) -> Samples:
-    rows = slice(*samples.times.searchsorted([start, end], "right"))
-    return Samples(samples.times[rows], samples.values[rows])
-
-
-def _joined(old: Samples, new: Samples) -> Samples:
-    old = _between(old, new.times[-1] - _KEPT, math.nextafter(new.times[0], -math.inf))
-    return Samples(np.concatenate([old.times, new.times]), np.concatenate([old.values, new.values]))
+        self._compared += 1
+        slowly, quickly = 1 / min(self._compared, _BIAS_MEMORY), 1 / min(self._compared, _CHECK_MEMORY)
+        bias, recent, mean = self._bias, self._recent, []
+        for axis, value in enumerate(first):
+            difference = second[axis] - value
+            bias[axis] += (difference - bias[axis]) * slowly
+            recent[axis] += (abs(difference) - recent[axis]) * quickly
+            mean.append(value + (difference - bias[axis]) / 2)
+        self.agree = all(map(lt, recent, _TOLERANCE))
+        return mean if self.agree else first

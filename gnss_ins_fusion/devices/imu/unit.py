@@ -17,6 +17,7 @@ from gnss_ins_fusion.devices.settings import ImuChipSettings, ImuDriverSettings
 from gnss_ins_fusion.devices.supervisor import Device, Supervisor
 from gnss_ins_fusion.rotations import from_euler
 
+_SECOND_TURN = 0.001  # s after the first chip: both are published at once, and the threads do not contend
 _SMOOTHING = 0.1  # of the temperature, for each reading; its noise must not become the samples'
 
 
@@ -25,7 +26,7 @@ def open_imu(which: ImuChipSettings, settings: ImuDriverSettings, resources: Exi
         return IioImu(which.device, settings, resources)
     found = find_chip(resources, which.device, which.address, chips.classes(chips.IMUS), which.chip)
     imu = found.kind(found.bus, settings, resources)
-    imu.doubts = found.warnings
+    imu.doubts, imu.turn = found.warnings, 0.0 if which is settings else _SECOND_TURN
     return imu
 
 
@@ -35,6 +36,7 @@ class ImuUnit:
     def __init__(self, settings: ImuDriverSettings, deliver: Callable[[Sequence[Any]], None]) -> None:
         self._settings, self._deliver = settings, deliver
         self._per_degree = np.array([*settings.accel_bias_per_degree, *settings.gyro_bias_per_degree])
+        self._depends_on_warmth = bool(self._per_degree.any())
         self._celsius: float | None = None
         rotation = np.array(from_euler(*np.radians(settings.second.rotation_deg)))
         self._to_first = np.kron(np.eye(2), rotation.T)
@@ -61,9 +63,10 @@ class ImuUnit:
             self._celsius = known + _SMOOTHING * (item.celsius - known)
         if not isinstance(item, Samples):
             return item
-        warmth = 0.0 if self._celsius is None else self._celsius - self._settings.reference_temperature
-        samples = Samples(item.times, item.values - warmth * self._per_degree)
-        return self._pair.add_first(samples) if self._pair else samples
+        if self._depends_on_warmth and self._celsius is not None:
+            warmth = self._celsius - self._settings.reference_temperature
+            item = Samples(item.times, item.values - warmth * self._per_degree)
+        return self._pair.add_first(item) if self._pair else item
 
     def _from_second(self, items: Sequence[Any]) -> None:
         with self._lock:
