@@ -16,6 +16,7 @@ _SPI_READ = 0x80
 _SPI_SPEED = 1_000_000  # Hz, the most at which an MPU-9250 takes its settings
 _SPI_MODE = 3  # the one that all the chips share
 _I2C_SLAVE = 0x0703  # the request that fails with EBUSY for an address that a kernel driver has
+_PATIENCE = struct.pack("ll", 2, 0)  # a timeval of 2 s
 REQUEST = struct.Struct("<BH")  # on a socket: the I2C address and the bytes to read, then those to write
 
 
@@ -96,7 +97,8 @@ class _SocketBus(Bus):
     def __init__(self, path: str, address: int) -> None:
         super().__init__(path, address)
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        self._socket.settimeout(2.0)
+        for way in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):  # settimeout would poll before each call
+            self._socket.setsockopt(socket.SOL_SOCKET, way, _PATIENCE)
         try:
             self._socket.connect(path)
             self.transfer(b"")  # claims the address
@@ -105,8 +107,11 @@ class _SocketBus(Bus):
             raise
 
     def transfer(self, sent: bytes, count: int = 0) -> bytes:
-        self._socket.send(REQUEST.pack(self.address, count) + sent)
-        answer = self._socket.recv(1 + count) or bytes([errno.ENODEV])
+        try:
+            self._socket.send(REQUEST.pack(self.address, count) + sent)
+            answer = self._socket.recv(1 + count) or bytes([errno.ENODEV])
+        except BlockingIOError:
+            raise TimeoutError from None
         if answer[0]:
             raise OSError(answer[0], os.strerror(answer[0]))
         return answer[1:]

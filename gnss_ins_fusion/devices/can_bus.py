@@ -5,10 +5,12 @@ import json
 import math
 import os
 import subprocess
+from collections import deque
 from contextlib import ExitStack, suppress
 from typing import Any
 
 from gnss_ins_fusion.devices.host_clock import steady, system_lead
+from gnss_ins_fusion.devices.links import read_port
 from gnss_ins_fusion.devices.supervisor import Device, DeviceError
 from gnss_ins_fusion.formats.can_speed import CanSettings, SpeedDecoder
 from gnss_ins_fusion.formats.libraries import library
@@ -22,6 +24,31 @@ _USEFUL_RATE = 1.0  # Hz
 
 def python_can() -> Any:
     return library("can", "a CAN bus", "python-can")
+
+
+class _BufferedPort:
+    """python-can reads a serial port byte by byte, with three system calls for each."""
+
+    def __init__(self, port: Any) -> None:
+        self._port = port
+        self._bytes: deque[int] = deque()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._port, name)
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._bytes)
+
+    def read(self, size: int = 1) -> bytes:
+        """One byte, or none after the port's time-out."""
+        if not self._bytes:
+            self._bytes.extend(read_port(self._port, _WAIT))
+        return bytes((self._bytes.popleft(),)) if self._bytes else b""
+
+    def reset_input_buffer(self) -> None:
+        self._bytes.clear()
+        self._port.reset_input_buffer()
 
 
 class Listener:
@@ -52,6 +79,8 @@ class Listener:
             advice = str(error) if settings.interface == "slcan" else "check that 'ip link' lists it"
             raise DeviceError(f"the CAN interface {settings.device} cannot be opened: {advice}") from None
         resources.callback(self._close)
+        if port := getattr(self._bus, "serialPortOrig", None):
+            self._bus.serialPortOrig = _BufferedPort(port)
 
     def keep_only(self, frames: set[tuple[int, bool]]) -> None:
         masks = {False: 0x7FF, True: 0x1FFFFFFF}

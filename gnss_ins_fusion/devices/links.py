@@ -4,7 +4,7 @@ import errno
 import os
 import select
 import socket
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from urllib.parse import urlsplit
 
 import serial
@@ -42,10 +42,13 @@ class SerialLink(Link):
         self.baud = self._port.baudrate
 
     def read(self, timeout: float) -> bytes:
-        return self._port.read(_CHUNK) if select.select([self._port], [], [], timeout)[0] else b""
+        return read_port(self._port, timeout)
 
     def write(self, data: bytes) -> None:
-        self._port.write(data)
+        with suppress(BlockingIOError):
+            data = data[os.write(self._port.fileno(), data) :]
+        if data:
+            self._port.write(data)  # which waits for room
 
     def set_baud(self, baud: int) -> None:
         self._port.flush()
@@ -83,6 +86,19 @@ class TcpLink(Link):
 
     def close(self) -> None:
         self.socket.close()
+
+
+def read_port(port: serial.Serial, timeout: float) -> bytes:
+    """`Link.read` of a serial port, with half the system calls that pyserial makes."""
+    number = port.fileno()
+    if not select.select([number], [], [], timeout)[0]:
+        return b""
+    try:
+        if data := os.read(number, _CHUNK):
+            return data
+    except BlockingIOError:
+        return b""
+    raise OSError(errno.EIO, os.strerror(errno.EIO))  # a port that is gone is always ready, and empty
 
 
 def open_link(resources: ExitStack, device: str) -> Link:

@@ -12,7 +12,7 @@ from pathlib import Path
 from gnss_ins_fusion.devices.host_clock import steady, system_lead
 from gnss_ins_fusion.devices.supervisor import Device, DeviceError
 
-_POLL = 0.1  # s
+_POLL = 0.25  # s
 _OLDEST = 0.5  # s; an older pulse is left over, or was stamped before the system clock stepped
 
 # From linux/gpio.h, version 2: gpio_v2_line_request for one line, and gpio_v2_line_event.

@@ -24,7 +24,7 @@ from gnss_ins_fusion.formats.receiver.framing import Frame, Protocol
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.measurements import GnssFix
 
-_POLL = 0.05  # s that a correction may wait
+_POLL, _IDLE_POLL = 0.05, 0.25  # s that a correction may wait, and between looks where none can come
 _SILENCE = 4.0  # s
 _PULSES_DUE = 10.0  # s of fixes after which pulses should have come
 _LOAD_PERIOD, _FULL_LOAD = 5.0, 0.9  # s, and the share of the link
@@ -97,7 +97,10 @@ class Receiver(Device):
 
     def read(self) -> list[Any]:
         unit = self._unit
-        items = [item for frame, arrival in self._port.take(_POLL) for item in self._decode(frame, arrival)]
+        frames = self._port.take(
+            _POLL if unit.settings.ntrip.host or unit.settings.rtcm_topic else _IDLE_POLL
+        )
+        items = [item for frame, arrival in frames for item in self._decode(frame, arrival)]
         unit.metres_per_tick = self._sensors.wheels.metres_per_tick
         while unit.pulses:
             unit.stamper.clock.add_pulse(unit.pulses.popleft())
