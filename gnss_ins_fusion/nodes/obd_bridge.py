@@ -32,8 +32,8 @@ class Standstill:
         self._node, self._started = node, steady()
         self._has_witness = self._has_looked = False
         self._newest: dict[Topic, tuple[float, bytes]] = {}  # read only when asked for, which is seldom
-        for topic in _WITNESSES:
-            node.create_subscription(*topic, partial(self._keep, topic), topics.BEST_EFFORT, raw=True)
+        self._listen(topics.SOLUTION)
+        self._status_listener = self._listen(topics.STATUS)
         every(node, 1.0, self._look_for_witnesses)
 
     def __call__(self) -> bool:
@@ -41,6 +41,11 @@ class Standstill:
         if solution and solution.has_velocity:
             return math.hypot(*solution.velocity) < _CRAWL
         return status.still if status else self._has_looked and not self._has_witness
+
+    def _listen(self, topic: Topic) -> Any:
+        return self._node.create_subscription(
+            *topic, partial(self._keep, topic), topics.BEST_EFFORT, raw=True
+        )
 
     def _keep(self, topic: Topic, data: bytes) -> None:
         self._newest[topic] = steady(), data
@@ -53,6 +58,13 @@ class Standstill:
         names = (self._node.resolve_topic_name(topic.name) for topic in _WITNESSES)
         self._has_witness = self._has_witness or any(map(self._node.count_publishers, names))
         self._has_looked = steady() - self._started > _DISCOVERY
+        # fusion_node makes its status only for a subscriber, so do without it while the receiver tells.
+        solution = self._fresh(topics.SOLUTION)
+        if not (solution and solution.has_velocity):
+            self._status_listener = self._status_listener or self._listen(topics.STATUS)
+        elif self._status_listener:
+            self._node.destroy_subscription(self._status_listener)
+            self._status_listener = None
 
 
 class ObdBridge(DriverNode):

@@ -12,6 +12,7 @@ from gnss_ins_fusion.formats.ephemeris_cache import EphemerisCache
 from gnss_ins_fusion.formats.messages import ublox
 from gnss_ins_fusion.gnss.signals import System
 from gnss_ins_fusion.simulation.constellations import Constellations
+from gnss_ins_fusion.simulation.emulators.elm327 import Elm327Emulator
 from gnss_ins_fusion.simulation.emulators.ublox import UbloxEmulator
 from gnss_ins_fusion.simulation.emulators.ubx_messages import subframe
 
@@ -80,6 +81,22 @@ def test_gnss_driver_takes_corrections_from_a_topic_however_they_are_cut(listene
         parts = [UInt8MultiArray(data=part) for part in (data[:20], data[20:])]
         listener.until(lambda: [publisher.publish(part) for part in parts] and emulator.corrections)
     assert set(emulator.corrections) == {station()}
+
+
+def test_obd_bridge_asks_for_the_status_only_while_the_receiver_gives_no_velocity(listener, tmp_path):
+    from gnss_ins_fusion.nodes.common import topics
+
+    status, solution = (listener.create_publisher(*topic, 10) for topic in (topics.STATUS, topics.SOLUTION))
+    moving, standing = topics.SOLUTION.type(has_velocity=True), topics.STATUS.type(still=True)
+    moving.velocity[0] = 10.0
+    with (
+        Elm327Emulator(tmp_path / "tty", lambda: 0.0) as adapter,
+        running("obd_bridge", tmp_path, device=str(adapter.path)),
+    ):
+        listener.until(status.get_subscription_count)
+        listener.until(lambda: solution.publish(moving) or not status.get_subscription_count())
+        assert not adapter.searches
+        listener.until(lambda: status.publish(standing) or adapter.searches)
 
 
 def filled(package, kind, payload):
