@@ -6,10 +6,10 @@ from functools import partial
 from gnss_ins_fusion.devices.baro.barometer import Barometer
 from gnss_ins_fusion.devices.host_clock import stamp_time
 from gnss_ins_fusion.devices.supervisor import Supervisor
-from gnss_ins_fusion.formats.messages import names
+from gnss_ins_fusion.formats.messages import names, packing
+from gnss_ins_fusion.formats.messages.stamps import split_time
 from gnss_ins_fusion.measurements import Pressure
 from gnss_ins_fusion.nodes.common import topics
-from gnss_ins_fusion.nodes.common.conversion import write
 from gnss_ins_fusion.nodes.common.process import run_node, spin_on_events
 from gnss_ins_fusion.nodes.drivers.driver import DriverNode
 
@@ -22,8 +22,8 @@ class BaroDriver(DriverNode):
 
     def _publish(self, readings: Sequence[Pressure]) -> None:
         for reading in readings:
-            stamped = Pressure(stamp_time(reading.time), reading.pressure)
-            self._publisher.publish(write.pressure(stamped, names.VEHICLE_FRAME))
+            stamp = split_time(stamp_time(reading.time))
+            self._publisher.publish(packing.reading(stamp, names.VEHICLE_FRAME, reading.pressure))
 
 
 def main() -> None:

@@ -5,24 +5,22 @@ import math
 from functools import partial
 from typing import Any
 
-from builtin_interfaces.msg import Time
 from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
 from rclpy.node import Node
-from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from gnss_ins_fusion.devices.host_clock import StepRemover
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.messages import raw_gnss, readers
 from gnss_ins_fusion.formats.messages.mounting import Mounting
-from gnss_ins_fusion.formats.messages.stamps import time_of
+from gnss_ins_fusion.formats.messages.stamps import Stamp, nearest_stamp, time_of
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.navigation.navigator import Navigator
 from gnss_ins_fusion.navigation.warm_up import warm_up
 from gnss_ins_fusion.nodes.common import topics
-from gnss_ins_fusion.nodes.common.conversion import nearest_stamp
+from gnss_ins_fusion.nodes.common.conversion import time_message
 from gnss_ins_fusion.nodes.common.parameters import Parameters
 from gnss_ins_fusion.nodes.common.process import every, run_node, spin_on_events
 from gnss_ins_fusion.nodes.common.timeline import Metronome, Timeline
@@ -191,17 +189,17 @@ class FusionNode(Node):
         self._memory.save(self._datum.lasting_frame, self._navigator.status())
 
     def _on_sim_time(self) -> bool:
-        return bool(self.get_parameter("use_sim_time").value)
+        return self._parameter_set.on_sim_time
 
-    def _remove_steps(self, header: Header) -> Time:
+    def _remove_steps(self, header: Any) -> Stamp:
         """Take the steps of the system clock out of a header, and return its stamp as it came."""
-        stamp = header.stamp
+        stamp = Stamp(header.stamp.sec, header.stamp.nanosec)
         if not self._on_sim_time():
             if stamp.sec <= 0:
                 raise readers.BadMessage("no stamp")
             self._shift = self._steps.shift(time := time_of(stamp))
             if self._shift:
-                header.stamp = nearest_stamp(time - self._shift)
+                header.stamp = time_message(nearest_stamp(time - self._shift))
         return stamp
 
     def _admit(self, message: Any, time: float, sensor: str, sets_pace: bool) -> bool:
@@ -255,7 +253,7 @@ class FusionNode(Node):
             for broadcast in self._known_broadcasts():
                 self._monitor.add(broadcast)
 
-    def _publish(self, stamp: Time, time: float) -> None:
+    def _publish(self, stamp: Stamp, time: float) -> None:
         """Publish the estimates if they are new. `stamp` and `time` are those of the last input."""
         odometry, base_link = self._navigator.odometry(), self._navigator.solution("base_link")
         newest = odometry or base_link

@@ -14,9 +14,9 @@ from rosgraph_msgs.msg import Clock
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.formats.events import ImuBlock
-from gnss_ins_fusion.formats.messages import names
+from gnss_ins_fusion.formats.messages import names, packing
 from gnss_ins_fusion.formats.messages.raw_gnss import CurrentBroadcasts
-from gnss_ins_fusion.formats.messages.stamps import EARLIEST, LATEST
+from gnss_ins_fusion.formats.messages.stamps import EARLIEST, LATEST, split_time
 from gnss_ins_fusion.formats.opening import open_drive
 from gnss_ins_fusion.gnss.ephemeris import Broadcast
 from gnss_ins_fusion.nodes.common import sensors, topics
@@ -69,13 +69,17 @@ class Replay(Node):
             elif isinstance(event, ImuBlock):
                 for time, force, rate in zip(*(array.tolist() for array in event), strict=True):
                     if self._reach(time):
-                        self._send(topics.IMU, write.imu(time, force, rate, names.IMU_FRAME))
+                        self._send(topics.IMU, packing.imu(split_time(time), names.IMU_FRAME, force + rate))
             elif self._reach(event.time):
                 for topic, message in sensors.messages_of(event):
                     self._send(topic, message)
             if self._is_past_end():
                 break
         self._finish()
+
+    def destroy_node(self) -> None:
+        self._spinner.shutdown()  # left to the end of the process, it may print a traceback
+        super().destroy_node()
 
     def _publish_mounting(self) -> Any:
         outlet, base_link = (

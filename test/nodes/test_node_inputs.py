@@ -136,6 +136,9 @@ def test_bad_input_is_counted_and_never_reaches_the_output(tmp_path):
         assert error_of(rig.heard[topics.FUSED_FIX][-1]) < 0.3
         stopped = rig.diagnosis(lambda entry: entry.level == ERROR and "stopped" in entry.message)
         assert int({pair.key: pair.value for pair in stopped.values}["fault imu: gap"]) == 1
+        for encoding in (b"\0\1\0\0", b"\0\0\0\0"):  # little-endian, and big
+            rig.outlets[topics.IMU].publish(encoding + bytes(40))
+        rig.until(lambda: rig.faults.get("imu/data_raw: cannot be read") == 2)
 
 
 def test_diagnostics_name_the_setting_that_mends_wrong_units(tmp_path):

@@ -31,9 +31,9 @@ from gnss_ins_fusion.measurements import (
 )
 from gnss_ins_fusion.vectors import ZERO, Array
 
-_SERVICE_GPS = 1
+SERVICE_GPS = 1
 _STATUS_OF = {FixType.SINGLE: STATUS_FIX, FixType.DGNSS: 1}  # STATUS_SBAS_FIX, as GBAS is taken to mean RTK
-_COVARIANCE_KNOWN = 3
+COVARIANCE_KNOWN = 3
 _YAW_VARIANCE = 0.03  # (rad/s)^2; nominal, so that a yaw rate of zero differs from none
 
 
@@ -118,14 +118,14 @@ class Writer:
         status = _STATUS_OF.get(fix_type, STATUS_GBAS_FIX)
         message = self._new.NavSatFix(
             header=header,
-            status=self._new.NavSatStatus(status=status, service=_SERVICE_GPS),
+            status=self._new.NavSatStatus(status=status, service=SERVICE_GPS),
             latitude=math.degrees(place[0]),
             longitude=math.degrees(place[1]),
             altitude=float(place[2]),
         )
         if covariance_n is not None:
             message.position_covariance[:] = covariance_n.ravel()
-            message.position_covariance_type = _COVARIANCE_KNOWN
+            message.position_covariance_type = COVARIANCE_KNOWN
         return message
 
     def plain_fix(self, fix: GnssFix, frame: str) -> tuple[Any, Any]:

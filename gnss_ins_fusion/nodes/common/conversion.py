@@ -15,7 +15,7 @@ from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, NavSat
 from std_msgs.msg import Header
 
 from gnss_ins_fusion import msg
-from gnss_ins_fusion.formats.messages.stamps import EARLIEST, LATEST
+from gnss_ins_fusion.formats.messages.stamps import Stamp
 from gnss_ins_fusion.formats.messages.writers import Writer
 
 _STANDARD = (
@@ -26,6 +26,9 @@ _STANDARD = (
 write = Writer(SimpleNamespace(**vars(msg), **{kind.__name__: kind for kind in _STANDARD}))
 
 
-def nearest_stamp(time: float) -> Time:
-    """A time offset may have moved `time` beyond what a stamp can hold."""
-    return write.stamp(min(max(time, EARLIEST), LATEST))
+def time_message(stamp: Stamp) -> Time:
+    return Time(sec=stamp.sec, nanosec=stamp.nanosec)
+
+
+def header_of(stamp: Stamp, frame: str) -> Header:
+    return Header(stamp=time_message(stamp), frame_id=frame)

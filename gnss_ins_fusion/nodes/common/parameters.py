@@ -28,6 +28,7 @@ class Parameters(Generic[Section]):
         }
         self.settings = changed(defaults, given)
         self.given = {key for key, value in given.items() if value is not None}
+        self.on_sim_time = bool(node.get_parameter("use_sim_time").value)
         self._on_change = on_change
         for key, option, value in walk(self.settings):
             plain: Any = list(value) if isinstance(value, tuple) else value
@@ -40,6 +41,9 @@ class Parameters(Generic[Section]):
             self.settings = changed(self.settings, values)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        for item in parameters:
+            if item.name == "use_sim_time":
+                self.on_sim_time = bool(item.value)
         if values:
             self._on_change()
         return SetParametersResult(successful=True)

@@ -58,7 +58,7 @@ class GnssOutputs:
                 if message.header.frame_id == names.ANTENNA_FRAME:
                     message.header.frame_id = self._node.settings.frame_id
                 self._publishers[topic].publish(message)
-        elif item.gps_time <= stamps.LATEST:
+        elif item.gps_time <= stamps.LATEST and self._publishers[TIME_REFERENCE].get_subscription_count():
             header, utc = write.header(item.time, ""), write.stamp(item.gps_time)
             self._publishers[TIME_REFERENCE].publish(
                 TimeReference(header=header, time_ref=utc, source=item.source)

@@ -1,6 +1,7 @@
 """Subscribe to the sensors, and count what they send."""
 
 import math
+import struct
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -8,8 +9,11 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 
+from gnss_ins_fusion.formats.messages.packing import CDR
 from gnss_ins_fusion.formats.messages.readers import BadMessage
+from gnss_ins_fusion.formats.messages.unpacking import UNPACKERS
 from gnss_ins_fusion.nodes.common import topics
 from gnss_ins_fusion.nodes.common.process import every
 from gnss_ins_fusion.nodes.common.topics import Topic
@@ -18,6 +22,8 @@ _IDLE_AFTER = 2.0  # s
 _BEAT = 0.1  # s
 _BEHIND_AFTER = 0.1  # s that a beat is late
 _DROP_AFTER = 1.0  # s, likewise
+
+_Handler = Callable[[Any], None]
 
 
 class Inputs:
@@ -30,7 +36,7 @@ class Inputs:
     def __init__(self, node: Node, reliable: bool) -> None:
         self._node = node
         self._qos = topics.RELIABLE if reliable else topics.BEST_EFFORT
-        self._adaptable: dict[Topic, Any] = {}  # subscriptions
+        self._adaptable: dict[Topic, tuple[Any, _Handler]] = {}  # the subscription, and its handler
         self._new_types: dict[Topic, Any] = {}
         self._last_arrival: float | None = None
         self._beat_due = math.inf
@@ -47,25 +53,33 @@ class Inputs:
         """Input has come, and has stopped."""
         return self._last_arrival is not None and time.monotonic() - self._last_arrival > _IDLE_AFTER
 
-    def subscribe(self, topic: Topic, handle: Callable[[Any], None], qos: QoSProfile | None = None) -> None:
-        """`handle` may raise `BadMessage`. A topic with a `qos` of its own is never dropped."""
+    def subscribe(self, topic: Topic, handle: _Handler, qos: QoSProfile | None = None) -> None:
+        """`handle` may raise `BadMessage`. A topic with a `qos` of its own is never dropped.
+
+        It gets an object with the fields of the message, which need not be of the message's class.
+        """
+        self.received[topic.name] = 0
+        subscription = self._listen(topic, handle, qos)
+        if topics.OTHER_TYPES.get(topic):
+            self._adaptable[topic] = subscription, handle
+
+    def _listen(self, topic: Topic, handle: _Handler, qos: QoSProfile | None = None) -> Any:
+        kind, name = topic
+        unpack = UNPACKERS.get(_name_of(kind))
 
         def receive(message: Any) -> None:
-            self.received[topic.name] += 1
+            self.received[name] += 1
             self._last_arrival = time.monotonic()
             waited = self._last_arrival - self._beat_due
             self.behind = self._beat_was_late or waited > _BEHIND_AFTER
             try:
                 if waited > _DROP_AFTER and self._beat_was_late and qos is None:  # not for a single stall
                     raise BadMessage("dropped under overload")
-                handle(message)
+                handle(_unpacked(message, unpack, kind) if unpack else message)
             except BadMessage as cause:
-                self.faults[f"{topic.name}: {cause}"] += 1
+                self.faults[f"{name}: {cause}"] += 1
 
-        self.received[topic.name] = 0
-        subscription = self._node.create_subscription(*topic, receive, qos or self._qos)
-        if topics.OTHER_TYPES.get(topic):
-            self._adaptable[topic] = subscription
+        return self._node.create_subscription(kind, name, receive, qos or self._qos, raw=unpack is not None)
 
     def _beat(self) -> None:
         now = time.monotonic()
@@ -73,10 +87,11 @@ class Inputs:
 
     def _follow_types(self) -> None:
         """A node cannot have two types on a topic, so the executor gets a turn to let go of the old one."""
-        for topic, subscription in self._adaptable.items():
+        for topic, (subscription, handle) in self._adaptable.items():
             if topic in self._new_types:
-                self._adaptable[topic] = self._node.create_subscription(
-                    self._new_types.pop(topic), topic.name, subscription.callback, self._qos
+                self._adaptable[topic] = (
+                    self._listen(Topic(self._new_types.pop(topic), topic.name), handle),
+                    handle,
                 )
                 continue
             publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(topic.name))
@@ -85,6 +100,13 @@ class Inputs:
             if offered and subscription.msg_type not in offered:
                 self._node.destroy_subscription(subscription)
                 self._new_types[topic] = offered[0]
+
+
+def _unpacked(data: bytes, unpack: Callable[[bytes], Any], kind: Any) -> Any:
+    try:
+        return unpack(data) if data[:2] == CDR[:2] else deserialize_message(data, kind)
+    except (struct.error, RuntimeError):
+        raise BadMessage("cannot be read") from None
 
 
 def _name_of(kind: Any) -> str:

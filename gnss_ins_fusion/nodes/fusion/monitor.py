@@ -6,15 +6,15 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from builtin_interfaces.msg import Time
 from rclpy.node import Node
-from std_msgs.msg import Header
 
 from gnss_ins_fusion.analysis.doctor import Doctor, Finding
 from gnss_ins_fusion.estimates import Status
+from gnss_ins_fusion.formats.messages.stamps import Stamp
 from gnss_ins_fusion.measurements import GnssFix
 from gnss_ins_fusion.navigation.navigator import Navigator
 from gnss_ins_fusion.nodes.common import topics
+from gnss_ins_fusion.nodes.common.conversion import header_of
 from gnss_ins_fusion.nodes.common.diagnostics import Diagnostics, Health
 from gnss_ins_fusion.nodes.common.process import every
 from gnss_ins_fusion.nodes.fusion.datum import Datum
@@ -37,7 +37,9 @@ class Monitor:
         self._inputs, self._datum, self._worries = inputs, datum, worries
         self._publisher = node.create_publisher(*topics.STATUS, topics.RELIABLE)
         self._markers = Markers(node)
-        self._stamp = node.get_clock().now().to_msg()  # of the last input that set the pace
+        self._stamp = Stamp(
+            *node.get_clock().now().seconds_nanoseconds()
+        )  # of the last input that set the pace
         self._status_time = -math.inf
         self._reported_faults: dict[str, int] = {}
         Diagnostics(node, self._health)
@@ -58,7 +60,7 @@ class Monitor:
         if isinstance(measurement, GnssFix) and measurement.position_e is not None and self._markers.watched:
             self._markers.add_fix(measurement.time + self._settings.gnss.time_offset, measurement.position_e)
 
-    def advance(self, stamp: Time, time: float) -> None:
+    def advance(self, stamp: Stamp, time: float) -> None:
         """Say that an input with this stamp has moved the filter on."""
         self._stamp = stamp
         if self._markers.awaits_verdict(now := time + self._settings.imu.time_offset):
@@ -73,7 +75,8 @@ class Monitor:
             solution = self._navigator.solution("base_link")
             vehicle = (solution.latitude, solution.longitude, solution.height) if solution else None
             text = caption(self._status(), self._protection_level())
-            self._markers.publish(self._header(), self._datum.frame, vehicle, text)
+            header = header_of(self._stamp, self._settings.frames.map)
+            self._markers.publish(header, self._datum.frame, vehicle, text)
 
     def _status(self) -> Status:
         status = self._navigator.status()
@@ -83,13 +86,13 @@ class Monitor:
         solution = self._navigator.solution()
         return math.inf if solution is None else solution.protection_level
 
-    def _header(self) -> Header:
-        return Header(stamp=self._stamp, frame_id=self._settings.frames.map)
-
     def _publish_status(self) -> None:
         if self._publisher.get_subscription_count():
             status, received, hpl = self._status(), self._inputs.received, self._protection_level()
-            self._publisher.publish(status_message(self._header(), status, received, self._datum.frame, hpl))
+            frame = self._settings.frames.map
+            self._publisher.publish(
+                status_message(self._stamp, frame, status, received, self._datum.frame, hpl)
+            )
 
     def _health(self) -> Health:
         status = self._status()

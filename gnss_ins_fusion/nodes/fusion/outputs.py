@@ -3,21 +3,16 @@
 import dataclasses
 import math
 from collections import deque
-from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Path
 from rclpy.node import Node
-from std_msgs.msg import Header
 
 from gnss_ins_fusion.errors import InputError
 from gnss_ins_fusion.estimates import Odometry, Solution
+from gnss_ins_fusion.formats.messages import packing
 from gnss_ins_fusion.formats.messages.frames import MapFrame, Pose
-from gnss_ins_fusion.formats.messages.writers import fill_pose
+from gnss_ins_fusion.formats.messages.stamps import Stamp
 from gnss_ins_fusion.nodes.common import topics
-from gnss_ins_fusion.nodes.common.conversion import write
 from gnss_ins_fusion.nodes.common.process import every
 from gnss_ins_fusion.nodes.fusion.tf_edges import TfEdges
 from gnss_ins_fusion.settings import FrameSettings
@@ -25,11 +20,10 @@ from gnss_ins_fusion.vectors import Array
 
 PATH_LENGTH = 1000  # poses
 PATH_SPACING = 2.0  # m
+_RADIUS = 6.33e6  # m; less than the earth has anywhere, so that no step of the path is too short
 _UNKNOWN_TWIST = 1e6 * np.eye(6)
 _IN_PLANE = np.array([1.0, 1.0, 0.0, 0.0, 0.0, 1.0])  # x, y and yaw
 _OUT_OF_PLANE = 1e-6 * np.diag(1 - _IN_PLANE)  # not zero, so that a consumer can invert the covariance
-
-_Twist = tuple[Array, Array, Array]  # velocity, angular rate and their covariance
 
 
 class Outputs:
@@ -43,7 +37,7 @@ class Outputs:
         self.tf = TfEdges(node, frames)
         self._path = node.create_publisher(*topics.PATH, topics.NEWEST)
         self._last: Odometry | None = None
-        self._poses: deque[PoseStamped] = deque(maxlen=PATH_LENGTH)
+        self._poses: deque[tuple[Stamp, bytes]] = deque(maxlen=PATH_LENGTH)
         self.configure(frames)
         self.restart(continuous=False)
         self.clear_path()
@@ -65,39 +59,47 @@ class Outputs:
 
     def clear_path(self) -> None:
         self._poses.clear()
-        self._path_end = (math.inf, math.inf, math.inf)
+        self._path_end = (math.inf, math.inf, math.inf)  # latitude, longitude and height
 
     @property
     def wants_fix(self) -> bool:
         return self._fix.get_subscription_count() > 0
 
     def publish(
-        self, stamp: Time, odometry: Odometry | None, base_link: Solution | None, map_frame: MapFrame | None
+        self, stamp: Stamp, odometry: Odometry | None, base_link: Solution | None, map_frame: MapFrame | None
     ) -> None:
         """Publish what there is of the two estimates, which hold at `stamp`."""
-        frames, in_map, motions = self._frames, None, []
+        frames, in_map, messages = self._frames, None, []
+        wants_tf = odometry is not None and self.tf.is_wanted
         if odometry is not None:
             self._last = odometry = self._moved(odometry)
-            in_odom, header = Pose(odometry.rotation_ov, odometry.position_o), _header(stamp, frames.odom)
+            self.tf.follow(stamp, odometry)
             twist = odometry.velocity_v, odometry.angular_rate_v, odometry.twist_covariance
-            motions.append((self._odom, header, in_odom, odometry.pose_covariance, twist))
+            if self._odom.get_subscription_count():
+                motion = Pose(odometry.rotation_ov, odometry.position_o), odometry.pose_covariance, twist
+                messages.append((self._odom, packing.odometry(stamp, frames.odom, frames.base_link, *motion)))
         if base_link is not None and map_frame is not None:
-            (in_map, covariance), header = map_frame.locate(base_link), _header(stamp, frames.map)
-            if frames.planar:
-                in_map, covariance = in_map.flattened(), _flat(covariance)
-            if odometry is None:
-                twist = base_link.velocity_n @ base_link.rotation_nv, np.zeros(3), _UNKNOWN_TWIST
-            motions.append((self._global, header, in_map, covariance, twist))
-            self._extend_path(header, in_map)
+            wants_global, takes_step = self._global.get_subscription_count(), self._takes_step(base_link)
+            if wants_tf or wants_global or takes_step:
+                in_map, covariance = map_frame.locate(base_link)
+                if frames.planar:
+                    in_map, covariance = in_map.flattened(), _flat(covariance)
+                if takes_step:
+                    self._poses.append((stamp, packing.bare_pose(in_map)))
+                if wants_global:
+                    if odometry is None:
+                        twist = base_link.velocity_n @ base_link.rotation_nv, np.zeros(3), _UNKNOWN_TWIST
+                    message = packing.odometry(stamp, frames.map, frames.base_link, in_map, covariance, twist)
+                    messages.append((self._global, message))
         # TF goes first, as whoever gets the odometry will look up its stamp.
-        if odometry is not None:
+        if odometry is not None and wants_tf:
             self.tf.publish(stamp, odometry, in_map)
-        for motion in motions:
-            self._publish_odometry(*motion)
+        for publisher, message in messages:
+            publisher.publish(message)
 
-    def publish_fix(self, stamp: Time, frame: str, solution: Solution) -> None:
+    def publish_fix(self, stamp: Stamp, frame: str, solution: Solution) -> None:
         place = (solution.latitude, solution.longitude, solution.height)
-        self._fix.publish(write.fix(_header(stamp, frame), place, solution.pose_covariance[:3, :3]))
+        self._fix.publish(packing.fix(stamp, frame, place, solution.pose_covariance[:3, :3]))
 
     def _moved(self, odometry: Odometry) -> Odometry:
         """The odometry as it is published: after earlier filters', and flat if that is asked for."""
@@ -122,22 +124,17 @@ class Outputs:
             _flat(odometry.twist_covariance),
         )
 
-    def _publish_odometry(
-        self, publisher: Any, header: Header, pose: Pose, covariance: Array, twist: _Twist
-    ) -> None:
-        if publisher.get_subscription_count():
-            publisher.publish(write.odometry(header, self._frames.base_link, pose, covariance, twist))
-
-    def _extend_path(self, header: Header, pose: Pose) -> None:
-        x, y, z = pose.position.tolist()
-        if math.dist((x, y, z), self._path_end) >= PATH_SPACING:
-            self._path_end = x, y, z
-            self._poses.append(step := PoseStamped(header=header))
-            fill_pose(step.pose.position, step.pose.orientation, pose)
+    def _takes_step(self, solution: Solution) -> bool:
+        """Whether this is the next pose of the path. If so, the path is taken to end there."""
+        place = solution.latitude, solution.longitude, 0.0 if self._frames.planar else solution.height
+        north, east, up = (new - old for new, old in zip(place, self._path_end, strict=True))
+        if is_far := math.hypot(north * _RADIUS, east * _RADIUS * math.cos(place[0]), up) >= PATH_SPACING:
+            self._path_end = place
+        return is_far
 
     def _publish_path(self) -> None:
         if self._poses and self._path.get_subscription_count():
-            self._path.publish(Path(header=self._poses[-1].header, poses=list(self._poses)))
+            self._path.publish(packing.path(self._frames.map, self._poses))
 
 
 def _check_names(frames: FrameSettings) -> None:
@@ -150,7 +147,3 @@ def _check_names(frames: FrameSettings) -> None:
 
 def _flat(covariance: Array) -> Array:
     return covariance * _IN_PLANE * _IN_PLANE[:, None] + _OUT_OF_PLANE
-
-
-def _header(stamp: Time, frame: str) -> Header:
-    return Header(stamp=stamp, frame_id=frame)

@@ -3,41 +3,49 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from std_msgs.msg import Header
-
-from gnss_ins_fusion import msg
 from gnss_ins_fusion.analysis.doctor import Finding
-from gnss_ins_fusion.estimates import AidStatus, Phase, SatelliteStatus, Status
+from gnss_ins_fusion.estimates import AidStatus, Phase, Status
 from gnss_ins_fusion.formats.messages.frames import MapFrame
-from gnss_ins_fusion.nodes.common.conversion import nearest_stamp
+from gnss_ins_fusion.formats.messages.packing import Packer
+from gnss_ins_fusion.formats.messages.stamps import Stamp, nearest_stamp
 from gnss_ins_fusion.nodes.common.diagnostics import ERROR, OK, WARN, Health
 
 
 def status_message(
-    header: Header, status: Status, received: Mapping[str, int], map_frame: MapFrame | None, hpl: float
-) -> msg.FusionStatus:
-    message = msg.FusionStatus(
-        header=header,
-        phase=status.phase.value,
-        mode=status.mode,
-        waiting_for=status.waiting_for,
-        still=bool(status.still),
-        gnss_contradicted=bool(status.gnss_contradicted),
-        hpl=float(hpl),
-        satellites=[_satellite_message(satellite) for satellite in status.satellites],
-        received=_counts(received),
-        aids=[_aid_message(name, aid, status.set_aside.get(name)) for name, aid in status.aids.items()],
-        calibration=[
-            msg.Estimate(name=name, value=float(value), sigma=float(sigma))
-            for name, (value, sigma) in status.calibration.items()
-        ],
-        faults=_counts(status.faults),
-        silent=list(status.silent),
-    )
-    if map_frame is not None:
-        message.has_datum = True
-        message.datum_latitude, message.datum_longitude, message.datum_height = map_frame.datum_deg
-    return message
+    stamp: Stamp,
+    frame: str,
+    status: Status,
+    received: Mapping[str, int],
+    map_frame: MapFrame | None,
+    hpl: float,
+) -> bytes:
+    """A FusionStatus, packed in the order of its fields."""
+    message = Packer()
+    message.header(stamp, frame)
+    for text in (status.phase.value, status.mode, status.waiting_for):
+        message.text(text)
+    message.flag(status.still)
+    message.flag(status.gnss_contradicted)
+    message.numbers(hpl)
+    message.flag(map_frame is not None)
+    message.numbers(*(map_frame.datum_deg if map_frame else (0.0, 0.0, 0.0)))
+    message.counts(received)
+    message.length(len(status.aids))
+    for name, aid in status.aids.items():
+        _pack_aid(message, name, aid, status.set_aside.get(name))
+    message.length(len(status.satellites))
+    for one in status.satellites:
+        message.text(one.name)
+        message.numbers(one.azimuth, one.elevation, one.cn0, one.innovation, one.weight)
+    message.length(len(status.calibration))
+    for name, (value, sigma) in status.calibration.items():
+        message.text(name)
+        message.numbers(value, sigma)
+    message.counts(status.faults)
+    message.length(len(status.silent))
+    for sensor in status.silent:
+        message.text(sensor)
+    return message.finished()
 
 
 def health(
@@ -91,24 +99,16 @@ def _worries(status: Status) -> list[str]:
     return worries
 
 
-def _counts(counts: Mapping[str, int]) -> list[msg.Count]:
-    return [msg.Count(name=name, count=int(count)) for name, count in counts.items()]
-
-
-def _satellite_message(satellite: SatelliteStatus) -> msg.SatelliteStatus:
-    numbers = ("azimuth", "elevation", "cn0", "innovation", "weight")
-    return msg.SatelliteStatus(
-        satellite=satellite.name, **{name: float(getattr(satellite, name)) for name in numbers}
-    )
-
-
-def _aid_message(name: str, aid: AidStatus, set_aside: str | None) -> msg.AidStatus:
-    message = msg.AidStatus(name=name, enabled=bool(aid.enabled), counts=_counts(aid.counts))
-    if (last := aid.last) is not None:
-        message.stamp = nearest_stamp(last.time)
-        message.verdict, message.reason, message.weight = last.verdict.value, last.reason, float(last.weight)
-        message.innovation = [float(value) for value in last.innovation]
-        message.sigma = [float(value) for value in last.sigma]
-    if set_aside is not None:
-        message.reason = f"set aside: {set_aside}"
-    return message
+def _pack_aid(message: Packer, name: str, aid: AidStatus, set_aside: str | None) -> None:
+    message.text(name)
+    message.flag(aid.enabled)
+    message.counts(aid.counts)
+    last = aid.last
+    message.stamp(nearest_stamp(last.time) if last else Stamp(0, 0))
+    message.text(last.verdict.value if last else "")
+    reason = last.reason if last else ""
+    message.text(reason if set_aside is None else f"set aside: {set_aside}")
+    for values in (last.innovation, last.sigma) if last else ((), ()):
+        message.length(len(values))
+        message.numbers(*values)
+    message.numbers(last.weight if last else 0.0)

@@ -6,16 +6,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from rclpy.node import Node
-from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from gnss_ins_fusion.estimates import Odometry
+from gnss_ins_fusion.formats.messages import packing
 from gnss_ins_fusion.formats.messages.frames import IDENTITY, ForeignOdom, Pose, StaticTree
-from gnss_ins_fusion.formats.messages.stamps import time_of
+from gnss_ins_fusion.formats.messages.stamps import Stamp, nearest_stamp, time_of
 from gnss_ins_fusion.nodes.common import topics
-from gnss_ins_fusion.nodes.common.conversion import nearest_stamp, write
 from gnss_ins_fusion.rotations import from_rotation_vector
 from gnss_ins_fusion.settings import FrameSettings
 from gnss_ins_fusion.vectors import as_vector
@@ -80,26 +78,39 @@ class TfEdges:
             self._lineage.append(parent)
         self._top_v = self._tree.find(self._lineage[-1], frames.base_link) or IDENTITY
 
-    def publish(self, stamp: Time, odometry: Odometry, in_map: Pose | None) -> None:
-        """`odometry` and `in_map` tell where base_link is at `stamp`."""
-        frames, edges = self._frames, []
-        in_odom = Pose(odometry.rotation_ov, odometry.position_o)
-        if frames.publish_odom_to_base_link:
-            top = _ahead(odometry, frames.prediction) @ self._top_v
-            edges.append(
-                (_header(stamp, frames.prediction, frames.odom), self._lineage[-1], self._shaped(top))
-            )
+    @property
+    def is_wanted(self) -> bool:
+        return self._publisher.get_subscription_count() > 0
+
+    def follow(self, stamp: Stamp, odometry: Odometry) -> None:
+        """Take each odometry, whether it is published or not."""
         if self._listener is not None:
             self._now = time_of(stamp)
             self._foreign.add_own(dataclasses.replace(odometry, time=self._now))
             if math.isnan(self._missed_since):
                 self._missed_since = self._now
-            in_odom = self._foreign.offset.inverse() @ in_odom
+
+    def publish(self, stamp: Stamp, odometry: Odometry, in_map: Pose | None) -> None:
+        """`odometry` and `in_map` tell where base_link is at `stamp`."""
+        frames, edges = self._frames, []
+        if frames.publish_odom_to_base_link:
+            top = _ahead(odometry, frames.prediction)
+            top = self._shaped(top @ self._top_v if len(self._lineage) > 1 else top)
+            edges.append((_later(stamp, frames.prediction), frames.odom, self._lineage[-1], top))
         if frames.publish_map_to_odom and in_map is not None:
-            header = _header(stamp, frames.transform_tolerance, frames.map)
-            edges.append((header, frames.odom, in_map @ in_odom.inverse()))
-        if edges and self._publisher.get_subscription_count():
-            self._publisher.publish(TFMessage(transforms=[write.transform(*edge) for edge in edges]))
+            in_odom = Pose(odometry.rotation_ov, odometry.position_o)
+            if self._listener is not None:
+                in_odom = self._foreign.offset.inverse() @ in_odom
+            edges.append(
+                (
+                    _later(stamp, frames.transform_tolerance),
+                    frames.map,
+                    frames.odom,
+                    in_map @ in_odom.inverse(),
+                )
+            )
+        if edges:
+            self._publisher.publish(packing.transforms(edges))
 
     def _shaped(self, pose: Pose) -> Pose:
         return pose.flattened() if self._frames.planar else pose
@@ -133,5 +144,5 @@ def _ahead(odometry: Odometry, seconds: float) -> Pose:
     return pose @ Pose(turn, odometry.velocity_v * seconds)
 
 
-def _header(stamp: Time, lead: float, frame: str) -> Header:
-    return Header(stamp=nearest_stamp(time_of(stamp) + lead) if lead else stamp, frame_id=frame)
+def _later(stamp: Stamp, lead: float) -> Stamp:
+    return nearest_stamp(time_of(stamp) + lead) if lead else stamp
