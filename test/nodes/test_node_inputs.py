@@ -154,6 +154,15 @@ def test_diagnostics_name_the_setting_that_mends_wrong_units(tmp_path):
         assert rig.diagnosis(lambda entry: "imu.accel_scale" in entry.message).level == ERROR
 
 
+def test_ephemerides_alone_are_no_input_that_can_stop(tmp_path):
+    with fusion_rig(tmp_path, listen=[topics.DIAGNOSTICS], offer=[topics.EPHEMERIDES]) as rig:
+        rig.play([(topics.EPHEMERIDES, topics.EPHEMERIDES.type())])
+        rig.heard[topics.DIAGNOSTICS].clear()
+        for _ in range(4):  # a second apart
+            assert rig.diagnosis(lambda _: True).message == "waiting for IMU samples"
+            rig.heard[topics.DIAGNOSTICS].clear()
+
+
 def test_a_clock_that_jumps_back_starts_it_again(tmp_path):
     parameters, offer = MOUNTING | {"use_sim_time": True}, (*sensors.ALL_TOPICS, topics.CLOCK)
     with fusion_rig(tmp_path, parameters, [topics.FUSED_FIX, topics.ODOM], offer) as rig:

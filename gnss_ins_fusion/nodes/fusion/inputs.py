@@ -54,9 +54,9 @@ class Inputs:
         return self._last_arrival is not None and time.monotonic() - self._last_arrival > _IDLE_AFTER
 
     def subscribe(self, topic: Topic, handle: _Handler, qos: QoSProfile | None = None) -> None:
-        """`handle` may raise `BadMessage`. A topic with a `qos` of its own is never dropped.
+        """`handle` may raise `BadMessage`. It gets the fields of the message, perhaps in another class.
 
-        It gets an object with the fields of the message, which need not be of the message's class.
+        A topic with a `qos` of its own is no stream: it is never dropped, and has no part in `idle`.
         """
         self.received[topic.name] = 0
         subscription = self._listen(topic, handle, qos)
@@ -69,8 +69,10 @@ class Inputs:
 
         def receive(message: Any) -> None:
             self.received[name] += 1
-            self._last_arrival = time.monotonic()
-            waited = self._last_arrival - self._beat_due
+            now = time.monotonic()
+            if qos is None:
+                self._last_arrival = now
+            waited = now - self._beat_due
             self.behind = self._beat_was_late or waited > _BEHIND_AFTER
             try:
                 if waited > _DROP_AFTER and self._beat_was_late and qos is None:  # not for a single stall
