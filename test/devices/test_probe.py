@@ -53,9 +53,7 @@ def number(pattern, said):
 
 def test_a_rig_of_new_parts_is_found_and_measured_and_its_bus_only_heard(folder, resources):
     car = resources.enter_context(Um982Car(folder, CRUISE))
-    said, nodes = probed(
-        folder, "i2c-1", "ttyGNSS", f"slcan:{folder}/ttyCAN", "absent/port", "--dbc", "car.dbc"
-    )
+    said, nodes = probed(folder, "i2c-1", "ttyGNSS", "slcan:ttyCAN", "absent/port", "--dbc", "car.dbc")
     assert number(r"IMU ICM-42688-P at 0x68: (\S+) Hz, \d+ ms late", said) == pytest.approx(100, rel=0.1)
     assert number(r"Unicore UM982: fixes at (\S+) Hz, raw data at .* heading at", said) == pytest.approx(
         5, rel=0.1
@@ -65,6 +63,7 @@ def test_a_rig_of_new_parts_is_found_and_measured_and_its_bus_only_heard(folder,
         nodes[LAUNCH] == {"drivers": "imu,gnss,can,baro"} and load_settings(folder / "car.yaml").mode == "tc"
     )
     assert nodes["imu_driver"] == {"chip": "icm42688", "device": f"{folder}/i2c-1", "address": 0x68}
+    assert nodes["can_bridge"]["device"] == f"{folder}/ttyCAN"
     assert nodes["can_bridge"]["speed"] == "WHEELS.REAR_LEFT,WHEELS.REAR_RIGHT"
     assert set(car.plugs["adapter"].commands) == {"C", "S6", "L"}
 

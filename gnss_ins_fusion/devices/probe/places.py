@@ -37,7 +37,9 @@ def look_at(place: str, request: Request) -> list[Finding]:
     look: Callable[[str, Request], list[Finding]]
     if place == "iio":
         look = look_at_iio
-    elif place.startswith(SLCAN) or ("/" not in place and not os.path.exists(place)):
+    elif place.startswith(SLCAN):
+        look, place = look_at_can, SLCAN + os.path.abspath(place.removeprefix(SLCAN))
+    elif "/" not in place and not os.path.exists(place):
         look = look_at_can
     elif is_spi(place) or re.fullmatch(r"i2c-\d+", Path(place).resolve().name):
         look, place = look_at_bus, os.path.abspath(place)
