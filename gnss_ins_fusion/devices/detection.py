@@ -65,7 +65,7 @@ def find_chip(resources: ExitStack, path: str, address: int, kinds: Mapping[str,
                 f"{where} has the unknown id {identity:#04x}: set chip to the one that it is like"
             )
         elif other := _first_known(_identities(path, place, kinds), kinds):
-            refusals.append(f"{where} is no {named.name}: set chip to {other}")
+            refusals.append(f"{where} is not the {named.name}: set chip to {other}")
         else:
             warning = f"{where} has the unknown id {identity:#04x}, and is used as {named.name}"
             return Found(chip, named, open_bus(resources, path, place), [warning])

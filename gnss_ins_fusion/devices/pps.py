@@ -51,7 +51,9 @@ class _KernelPulses(_Pulses):
             else None
         )
         if edge is None:
-            raise DeviceError(f"{self._file} tells of no pulses: set pps to /dev/ppsN or /dev/gpiochipN:LINE")
+            raise DeviceError(
+                f"{self._file} is not a source of pulses: set pps to /dev/ppsN or /dev/gpiochipN:LINE"
+            )
         is_new, self._last = edge[0] != self._last, edge[0]
         return [float(edge[0])] if is_new else []
 

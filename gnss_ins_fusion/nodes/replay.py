@@ -148,7 +148,7 @@ class Replay(Node):
     def _finish(self) -> None:
         if not self._sent:
             raise InputError(
-                f"{self._settings.drive}: the drive ends after {self._position:.0f} s, before start"
+                f"{self._settings.drive}: the drive ends after {self._position:.0f} s: lower start"
             )
         self._publish_clock()
         self._wait_until(lambda: self._lockstep.is_done)

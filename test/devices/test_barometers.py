@@ -82,7 +82,7 @@ def test_a_chip_is_found_and_reads_the_air_also_after_it_was_pulled(
 
 def test_another_chip_is_refused(resources, folder, feed):
     resources.enter_context(EmulatedBus(folder / "i2c-1", {0x77: barometers.Bmp180Chip(feed)}))
-    with pytest.raises(DeviceError, match="is no BMP280: set chip to bmp180"):
+    with pytest.raises(DeviceError, match="is not the BMP280: set chip to bmp180"):
         Barometer(BaroDriverSettings("bmp280", str(folder / "i2c-1")), resources)
     with pytest.raises(DeviceError, match="no MS5611 answers"):
         Barometer(BaroDriverSettings("ms5611", str(folder / "i2c-1")), resources)

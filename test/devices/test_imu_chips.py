@@ -164,7 +164,7 @@ def test_a_board_with_another_chip_than_it_was_sold_with_works(resources, folder
 
 def test_a_wrong_unknown_or_absent_chip_is_named(resources, folder, feed):
     path = on_i2c(resources, folder, {0x69: icm42688.Icm42688Chip(feed), 0x68: mpu.LookalikeChip(feed, 0x72)})
-    with pytest.raises(DeviceError, match="at 0x69 is no MPU-6050: set chip to icm42688"):
+    with pytest.raises(DeviceError, match="at 0x69 is not the MPU-6050: set chip to icm42688"):
         opened(resources, path, chip="mpu6050", address=0x69)
     with pytest.raises(DeviceError, match="at 0x68 has the unknown id 0x72: set chip"):
         opened(resources, path, address=0x68)

@@ -186,7 +186,7 @@ def test_each_fresh_pulse_of_a_pps_device_is_given_once(folder, resources, froze
     (folder / "assert").write_text("1700000000.000000000#8\n")  # and then the clock was stepped
     assert pulses.read() == []
     (folder / "assert").write_text("\n")
-    with pytest.raises(DeviceError, match="tells of no pulses"):
+    with pytest.raises(DeviceError, match="is not a source of pulses"):
         pulses.read()
 
 

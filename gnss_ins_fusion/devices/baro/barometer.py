@@ -21,7 +21,7 @@ class _IioBarometer:
         self._device = IioDevice(name)
         self.name = self._device.name
         if not self._device.has("pressure"):
-            raise DeviceError(f"the IIO device {self.name} is no barometer: set another device")
+            raise DeviceError(f"the IIO device {self.name} is not a barometer: set another device")
 
     def measure(self) -> tuple[float, float]:
         celsius = self._device.value("temp") / 1000 if self._device.has("temp") else 0.0

@@ -82,7 +82,7 @@ def _receiver(place: str, request: Request) -> list[Finding]:
     if refusals := [note for note in notes if "set raw to false" in note]:
         values["raw"], notes = False, [note for note in notes if note not in refusals]
     if not times[GnssFix]:
-        notes.append("it has no fix yet: under open sky, more can be told")
+        notes.append("it has no fix yet: probe again under open sky")
     description = f"receiver {receiver.name}: {', '.join(parts) or 'no epochs'}"
     return [Finding(description, "gnss", values, notes, has_raw_data=bool(times[Observations]))]
 

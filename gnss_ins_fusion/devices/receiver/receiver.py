@@ -152,7 +152,9 @@ class Receiver(Device):
 
     def warnings(self) -> list[str]:
         if self._playback and self._playback.has_ended:
-            return ["the log has ended" if self._rover.counters.frames else "the file is no receiver's log"]
+            return [
+                "the log has ended" if self._rover.counters.frames else "the file is not a receiver's log"
+            ]
         now, found = steady(), self._set_up.warnings + self._sensors.warnings()
         baud = self._port.link.baud
         if self._port.is_uart and baud and self._load * BITS_PER_BYTE > _FULL_LOAD * baud:

@@ -17,7 +17,11 @@ from gnss_ins_fusion.simulation.folder import write_folder
 
 @click.command()
 @click.option(
-    "--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="Folder for the output."
+    "--out",
+    default="build/demo",
+    show_default=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Folder for the output.",
 )
 @click.option(
     "--rate",

@@ -129,7 +129,11 @@ def running_car(scenario: Scenario, rig: str = "navio2_m8t") -> Iterator[Bench]:
 
 @click.command()
 @click.option(
-    "--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="Folder for the output."
+    "--out",
+    default="build/demo-devices",
+    show_default=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Folder for the output.",
 )
 @click.option(
     "--rig",
@@ -141,7 +145,7 @@ def running_car(scenario: Scenario, rig: str = "navio2_m8t") -> Iterator[Bench]:
 def main(out: Path, rig: str) -> None:
     """Drive a minute in open sky through the drivers and fusion_node, in mode tc; print the errors."""
     result = out / "fusion_fix.csv"
-    click.echo("Starting the nodes. They miss their devices until the emulated car is plugged in.")
+    click.echo("Starting the nodes. They report missing devices until the emulated car is plugged in.")
     try:
         with running_car(_BLOCK, rig) as bench:
             duration = bench.car.drive.duration
