@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import signal
 import threading
 import warnings
@@ -50,6 +51,7 @@ def main() -> None:
     # Walking all that numba has loaded, again and again and at the exit, would take a fifth of a run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
 
 
 for _command in (
