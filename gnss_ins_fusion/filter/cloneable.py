@@ -6,7 +6,7 @@ import numpy as np
 
 Same = TypeVar("Same", bound="Cloneable")
 
-_COPIED = frozenset((np.ndarray, list, dict))
+_COPIED: set[type] = {np.ndarray, list, dict}  # and each `Cloneable` class
 
 
 class _Slotted(type):
@@ -19,7 +19,8 @@ class _Slotted(type):
         )
         inherited = (key for base in bases for key in getattr(base, "_slots", ()))
         slots = {"__slots__": own if bases else ("__dict__",), "_slots": (*inherited, *own)}
-        return super().__new__(cls, name, bases, members | slots)
+        _COPIED.add(made := super().__new__(cls, name, bases, members | slots))
+        return made
 
 
 class Cloneable(metaclass=_Slotted):
@@ -32,9 +33,11 @@ class Cloneable(metaclass=_Slotted):
 
     def copy(self: Same) -> Same:
         twin = object.__new__(type(self))
-        for name in (*self._slots, *self.__dict__):
+        for name in self._slots:
             value = getattr(self, name)
-            setattr(
-                twin, name, value.copy() if type(value) in _COPIED or isinstance(value, Cloneable) else value
-            )
+            setattr(twin, name, value.copy() if type(value) in _COPIED else value)
+        twin.__dict__ = others = self.__dict__.copy()
+        for name, value in others.items():
+            if type(value) in _COPIED:
+                others[name] = value.copy()
         return twin
