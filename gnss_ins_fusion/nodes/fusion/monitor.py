@@ -37,10 +37,9 @@ class Monitor:
         self._inputs, self._datum, self._worries = inputs, datum, worries
         self._publisher = node.create_publisher(*topics.STATUS, topics.RELIABLE)
         self._markers = Markers(node)
-        self._stamp = Stamp(
-            *node.get_clock().now().seconds_nanoseconds()
-        )  # of the last input that set the pace
-        self._status_time = -math.inf
+        # Of the last input that set the pace:
+        self._stamp = Stamp(*node.get_clock().now().seconds_nanoseconds())
+        self._status_time = self._status_time_at_tick = -math.inf
         self._reported_faults: dict[str, int] = {}
         Diagnostics(node, self._health)
         every(node, _TICK, self._tick)
@@ -70,7 +69,9 @@ class Monitor:
             self._publish_status()
 
     def _tick(self) -> None:
-        self._publish_status()
+        if self._status_time == self._status_time_at_tick:  # no input has brought one out
+            self._publish_status()
+        self._status_time_at_tick = self._status_time
         if self._markers.watched:
             solution = self._navigator.solution("base_link")
             vehicle = (solution.latitude, solution.longitude, solution.height) if solution else None
