@@ -20,10 +20,8 @@ class Kernel(CPUDispatcher):
     """To Python a compiled function, and to other kernels a helper."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self._names = (
-            jitable(function),
-            function.__code__.co_varnames[: function.__code__.co_argcount],
-        )
+        self.function = jitable(function)
+        self._names = function.__code__.co_varnames[: function.__code__.co_argcount]
         name, scope = function.__name__, {"__name__": function.__module__, "helper": function}
         callee, passed = (f"self.{name}", self._names[1:]) if self._is_method else ("helper", self._names)
         exec(f"def {name}({', '.join(self._names)}): return {callee}({', '.join(passed)})", scope)

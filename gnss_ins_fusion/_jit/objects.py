@@ -213,10 +213,8 @@ type_callable(floats)(lambda _: lambda array: Object(list[float]))
 
 @lower_builtin(floats, types.Array)
 def _floats(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-    api, array = (
-        context.get_python_api(builder),
-        context.make_array(typed.args[0])(context, builder, values[0]),
-    )
+    api = context.get_python_api(builder)
+    array = context.make_array(typed.args[0])(context, builder, values[0])
     items = checked(context, builder, api.list_new(array.nitems))
     with cgutils.for_range(builder, array.nitems) as loop:
         value = builder.load(cgutils.get_item_pointer(context, builder, typed.args[0], array, [loop.index]))

@@ -83,7 +83,7 @@ class Odometer(Aid):
         predicted, H = model(
             x, motion, running, ticks, block, time, math.copysign(1.0, speed) if speed else 0.0
         )
-        claim = 0.0 if reading.sigma is None else 1.0 * reading.sigma
+        claim = 0.0 if reading.sigma is None else 1.0 * reading.sigma  # numba has no float() of an optional
         rounding = self._step / math.sqrt(12) if is_encoder else claim or _OBD_STEP / math.sqrt(12)
         sigma = max(claim or rounding, _LEAST_SIGMA) if speed or is_encoder else _DEAD_BAND
         if speed and not has_sign and predicted < speed / 2 + sigma:

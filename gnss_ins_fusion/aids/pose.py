@@ -63,10 +63,8 @@ class Pose(Aid):
         block = 0 if fix.initial else state.block(self.name, _BLOCK)
         residual, H = model(state, fix)
         if block:
-            lasting = state.x[block : block + 4]
-            np.clip(
-                lasting, -_LARGEST_LASTING, _LARGEST_LASTING, out=lasting
-            )  # or they would hide a slow pull
+            lasting = state.x[block : block + 4]  # without bounds they would hide a slow pull
+            np.clip(lasting, -_LARGEST_LASTING, _LARGEST_LASTING, out=lasting)
             residual -= sigmas * lasting
             H[:, block : block + 4], sigmas = np.diag(sigmas), sigmas * _WHITE_SHARE
         if fix.height_sigma is None:

@@ -63,9 +63,8 @@ class Feed:
         if not count:
             return -math.inf
         trouble = stamps.item(count) if count < len(stamps) else math.inf
-        trouble = (
-            trouble if trouble >= stamps[count - 1] else stamps.item(count - 1)
-        )  # where it keeps its place
+        if not trouble >= stamps[count - 1]:  # a sample that is NaN or goes back keeps its place
+            trouble = stamps.item(count - 1)
         for time, item in zip(stretch.times, stretch.items, strict=True):
             if time >= trouble or getattr(item, "time", None) != time or getattr(item, "initial", False):
                 trouble = min(trouble, time)

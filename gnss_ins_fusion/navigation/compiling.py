@@ -53,7 +53,7 @@ def compile_kernels(jobs: int) -> Compiled:
     _jit.start()
     current = {cache.version_of(kernel.function) for kernel in cache.kernels.values()}
     removed = sum(_remove_all_but(current, place) for place in places)
-    if folder != places[-1]:
+    if is_shared := folder != places[-1]:
         _move_all(places[-1], folder)
     known = set(folder.iterdir())
     # Those that take objects are the largest, above all the one imported last, and declare their types.
@@ -65,9 +65,7 @@ def compile_kernels(jobs: int) -> Compiled:
             largest = pool.map(_compile, reversed(calls))
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_on_signals) as rehearsal:
                 others = pool.map(_compile, rehearsal.submit(_rehearse).result())
-            if (
-                folder != places[-1]
-            ):  # users who cannot write there would translate the Python code at each start
+            if is_shared:  # users who cannot write there would translate the Python code at each start
                 compileall.compile_dir(Path(gnss_ins_fusion.__file__).parent, quiet=2)
             list(chain(largest, others))
     except BrokenProcessPool:
@@ -75,7 +73,7 @@ def compile_kernels(jobs: int) -> Compiled:
             "a process that compiled was killed, maybe for want of memory: try --jobs 1"
         ) from None
     warm_up()  # for a call whose types differ from those in plain Python
-    return Compiled(folder, folder != places[-1], len(current), len(set(folder.iterdir()) - known), removed)
+    return Compiled(folder, is_shared, len(current), len(set(folder.iterdir()) - known), removed)
 
 
 def import_kernels() -> None:

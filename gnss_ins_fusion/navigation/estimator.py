@@ -199,13 +199,8 @@ class Estimator(Cloneable):
     @jitable
     def tick(self, constrain: bool) -> None:
         """Apply what is known of a vehicle's motion without measuring it."""
-        settings, state, stillness, nhc, time = (
-            self.settings,
-            self.state,
-            self.stillness,
-            self.nhc,
-            self.state.time,
-        )
+        settings, state, stillness, nhc = self.settings, self.state, self.stillness, self.nhc
+        time = state.time
         wheels_tell = not self.odometer.aside and self.wheels.tell(time)
         wheels_turn = wheels_tell and self.wheels.turn
         if wheels_turn and stillness.still:

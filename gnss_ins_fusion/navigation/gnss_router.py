@@ -8,10 +8,7 @@ from gnss_ins_fusion.filter.cloneable import Cloneable
 from gnss_ins_fusion.filter.state import UNKNOWN_SPEED
 from gnss_ins_fusion.gnss.observations import Observations
 from gnss_ins_fusion.gnss.sky import Sky
-from gnss_ins_fusion.measurements import (
-    FixType,
-    GnssFix,
-)
+from gnss_ins_fusion.measurements import FixType, GnssFix
 from gnss_ins_fusion.navigation.bank import Bank, Stage
 from gnss_ins_fusion.navigation.estimator import Estimator
 from gnss_ins_fusion.navigation.hypotheses import mounting, poses
@@ -40,10 +37,8 @@ class GnssRouter(Cloneable):
 
     def add(self, bank: Bank, measurement: GnssFix | Observations) -> None:
         if isinstance(measurement, GnssFix):
-            if (
-                measurement.position_e is not None
-                and measurement.host_stamped != bank.leader.state.on_imu_clock
-            ):
+            has_other_clock = measurement.host_stamped != bank.leader.state.on_imu_clock
+            if has_other_clock and measurement.position_e is not None:
                 for estimator in bank.estimators:
                     estimator.state.time_by(measurement.host_stamped)
             if self.receiver.wants(measurement, bank.settings.mode):
@@ -133,15 +128,11 @@ class GnssRouter(Cloneable):
             if has_position and fix.fix_type is FixType.FIXED:
                 rival.rtk_at = rival.placed_by_rtk_at = fix.time
             if ruling.reset or not self.receiver.is_same_epoch(fix.time, rival.signals_at):
-                is_denied = (
-                    has_position and not (ruling.reset or rival.rtk_at == fix.time) and rival.denies_velocity
-                )
-                if is_denied:
+                with_position = has_position
+                if has_position and not (ruling.reset or rival.rtk_at == fix.time) and rival.denies_velocity:
                     note_verdict(rival.position, fix.time, rival.compare(fix), agrees=False)
-                with_position, with_velocity = (
-                    has_position and not is_denied,
-                    self._takes_velocity(rival, fix),
-                )
+                    with_position = False
+                with_velocity = self._takes_velocity(rival, fix)
                 rival.add_fix(fix, with_position, with_velocity, ruling.reset, bank.tracks.continuity.scatter)
         ruling.follower.rank()
 

@@ -101,10 +101,8 @@ def _screened_epoch(epoch: Observations) -> tuple[Observations | None, str]:
 
 def _screened_fix(fix: GnssFix) -> tuple[GnssFix | None, str]:
     position, velocity = _vector(fix.position_e, *_RADII), _vector(fix.velocity_e, 0, _MAX_SPEED)
-    if position is not None and not (
-        position[1] or position[2]
-    ):  # at 0° and 0°: a message that was not filled in
-        return None, INVALID
+    if position is not None and not (position[1] or position[2]):
+        return None, INVALID  # at 0° and 0°: a message that was not filled in
     if position is None and velocity is None:
         return None, INVALID
     position_covariance = _covariance(fix.position_covariance_e)

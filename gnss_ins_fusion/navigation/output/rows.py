@@ -21,10 +21,8 @@ class Rows:
 
     def __init__(self, points: list[int], most: int) -> None:
         self.points, self.count, self.times = points, 0, np.empty(most)
-        self.poses, self.described = (
-            np.empty((most, len(points), POSE_SIZE)),
-            np.empty((most, len(points), 7)),
-        )
+        self.poses = np.empty((most, len(points), POSE_SIZE))
+        self.described = np.empty((most, len(points), 7))
 
     def solutions(self, row: int) -> list[Solution]:
         return [results.solution(self.times.item(row), values) for values in self.poses[row]]

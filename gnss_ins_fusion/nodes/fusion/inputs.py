@@ -91,10 +91,8 @@ class Inputs:
         """A node cannot have two types on a topic, so the executor gets a turn to let go of the old one."""
         for topic, (subscription, handle) in self._adaptable.items():
             if topic in self._new_types:
-                self._adaptable[topic] = (
-                    self._listen(Topic(self._new_types.pop(topic), topic.name), handle),
-                    handle,
-                )
+                offered_as = Topic(self._new_types.pop(topic), topic.name)
+                self._adaptable[topic] = self._listen(offered_as, handle), handle
                 continue
             publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(topic.name))
             names = {info.topic_type for info in publishers}

@@ -101,14 +101,8 @@ class TfEdges:
             in_odom = Pose(odometry.rotation_ov, odometry.position_o)
             if self._listener is not None:
                 in_odom = self._foreign.offset.inverse() @ in_odom
-            edges.append(
-                (
-                    _later(stamp, frames.transform_tolerance),
-                    frames.map,
-                    frames.odom,
-                    in_map @ in_odom.inverse(),
-                )
-            )
+            correction = in_map @ in_odom.inverse()
+            edges.append((_later(stamp, frames.transform_tolerance), frames.map, frames.odom, correction))
         if edges:
             self._publisher.publish(packing.transforms(edges))
 
