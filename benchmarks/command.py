@@ -25,7 +25,7 @@ _METER += "u = r.getrusage(r.RUSAGE_CHILDREN); print(u.ru_utime + u.ru_stime, u.
 OUTAGES = 300, 60, 150  # s: the first's start, their length and their period, as in accuracy.py
 
 
-def measure(commands: dict[str, list], repeats: int = 3) -> None:
+def measure(commands: dict[str, list], repeats: int = 7) -> None:
     """Print the least time of each. They take turns, so that they meet the same load."""
     rounds = [[_used(command) for command in commands.values()] for _ in range(repeats)]
     least = [min(results) for results in zip(*rounds, strict=True)]
