@@ -11,7 +11,9 @@ import pytest
 from support.engine_runs import BLOCK, START, changing, run, smoothed, spoofed
 
 from gnss_ins_fusion import FixType, GnssFix, Navigator, Speed
+from gnss_ins_fusion.analysis.experiments import aiding
 from gnss_ins_fusion.earth import geodetic_to_ecef
+from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.gnss.signals import System
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, brake, cruise, stand
 from gnss_ins_fusion.simulation.scenario import (
@@ -98,6 +100,24 @@ def test_a_fix_in_another_part_of_the_world_never_moves_the_filter(place):
 
     result = run(TOWN, edit=changing(GnssFix, carry))
     assert result.worst(20) < 4 and result.worst(114) < 0.15
+
+
+def test_a_filter_that_has_run_away_by_kilometres_still_hears_the_fixes():
+    def push(block, times):
+        is_faulty = (times > 60) & (times < 80)
+        return block._replace(specific_forces=block.specific_forces + np.outer(is_faulty, (0, 0, 30)))
+
+    scenario = replace(TOWN, fixes=POSITIONS, speed=None, baro=None, outages=[(60, 80)])
+    result = run(scenario, edit=changing(ImuBlock, push))
+    assert np.abs(result.error).max() > 4000
+    assert np.abs(result.error[result.between(110)]).max() < 1
+
+
+@pytest.mark.parametrize("seed", [5, 7, 11, 16])
+def test_vague_fixes_that_hop_about_in_a_canyon_do_not_lead(seed):
+    errors = aiding._trial(seed)
+    for name in (aiding._UNAIDED, aiding._AIDED):
+        assert np.nanmax(np.hypot(*errors[name][60:, :2].T)) < 4
 
 
 @pytest.mark.parametrize("value", [0.0, 12.0, 7.0])

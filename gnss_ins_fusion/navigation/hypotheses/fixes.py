@@ -29,13 +29,14 @@ class Continuity(Cloneable):
         self.first_time = self.time = -math.inf
         self.period = math.inf
         self.fix_type = FixType.FIXED
+        self.position_e: Vector = ZERO  # of the last fix
         self.offset: Vector = ZERO
         self.count = 2
         self.scatter = 1.0  # how many times the fixes' white noise exceeds their claim, as a variance
 
     def begin(self, fix: GnssFix) -> None:
-        self.first_time = self.time = fix.time
-        self.fix_type = fix.fix_type
+        self.first_time = fix.time
+        self._take(fix)
 
     def goes_on(self, time: float) -> bool:
         pause = time - self.time
@@ -49,9 +50,13 @@ class Continuity(Cloneable):
             seen = self.scatter * min(squared / 2, _MOST_SCATTER)
             self.scatter = max(self.scatter + (seen - self.scatter) / self.count, 1.0)
         stepped = norm(subtract(misfit.offset, self.offset)) > _STEP / 5 * misfit.distance
-        self.period, self.time = fix.time - self.time, fix.time
-        self.offset, self.fix_type = misfit.offset, fix.fix_type
+        self.period, self.offset = fix.time - self.time, misfit.offset
+        self._take(fix)
         return stepped
+
+    def _take(self, fix: GnssFix) -> None:
+        assert fix.position_e is not None
+        self.time, self.fix_type, self.position_e = fix.time, fix.fix_type, as_vector(fix.position_e)
 
     def move(self, offset: Vector | None) -> None:
         """Another filter takes over. The last fix had `offset` from it, or has moved it."""

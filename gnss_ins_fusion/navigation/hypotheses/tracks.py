@@ -21,13 +21,13 @@ from typing import NamedTuple
 
 from gnss_ins_fusion.aids.position import Misfit
 from gnss_ins_fusion.filter.cloneable import Cloneable
-from gnss_ins_fusion.filter.layout import VELOCITY
+from gnss_ins_fusion.filter.layout import POSITION, VELOCITY
 from gnss_ins_fusion.measurements import FixType, GnssFix
 from gnss_ins_fusion.navigation.estimator import Estimator
 from gnss_ins_fusion.navigation.hypotheses import odds
 from gnss_ins_fusion.navigation.hypotheses.fixes import Continuity
 from gnss_ins_fusion.navigation.hypotheses.headings import Headings
-from gnss_ins_fusion.vectors import ZERO, Vector, add, norm
+from gnss_ins_fusion.vectors import ZERO, Vector, add, norm, scale
 
 MOST = 3  # hypotheses
 
@@ -39,7 +39,7 @@ _FRESH_PROBATION = 3.0  # s
 _SMALL = 1.0  # m; less is not worth an alarm
 _BREAKS, _BREAK_MEMORY = 2.5, 20.0  # so many tracks within so many seconds suggest that the filter is lost
 _LOST_UNVOUCHED = 3.0  # odds against that, unless the wheels vouch for the filter
-_REACH, _TOP_SPEED = 1000.0, 100.0  # m and m/s: how far the vehicle can be from its dead reckoning
+_REACH, _TOP_SPEED = 1000.0, 100.0  # m and m/s: how far the vehicle can be from where it was
 
 
 class Hypothesis(Cloneable):
@@ -118,7 +118,9 @@ class Tracks(Cloneable):
         if leader.headings.leader.pose.said:  # the vehicle may have been carried anywhere
             return False
         assert fix.position_e is not None
-        distance = math.dist(fix.position_e.tolist(), leader.headings.leader.state.position_e.tolist())
+        # From the last fix too, or a filter that has run away would never hear GNSS again.
+        places = leader.headings.leader.state.position_e.tolist(), self.continuity.position_e
+        distance = min(math.dist(fix.position_e.tolist(), place) for place in places)
         if distance < _REACH + _TOP_SPEED * (fix.time - self.continuity.time):
             return False
         followed = self.continuity.time - self.continuity.first_time
@@ -198,9 +200,11 @@ class Tracks(Cloneable):
         parent = max(chances, key=lambda one: one.weight + chances[one])
         misfit, start = misfits[parent], chances[parent]
         is_suspect = (parent.suspicion or misfit.sigmas > _AT_HOME) and not _undoes(parent, misfit)
-        step = misfit.offset if is_suspect and misfit.distance > _SMALL else ZERO
-        if misfit.sigmas < _CONFLICT and not _is_vague(parent, misfit):
-            self._favour(parent, chances)
+        is_own = misfit.sigmas < _CONFLICT and not _is_vague(parent, misfit)
+        step = scale(misfit.offset, is_suspect * (_pull(parent, misfit) if is_own else 1.0))
+        step = step if norm(step) > _SMALL else ZERO
+        if is_own:
+            self._favour(parent, start, misfits, fix)
             if parent is not self.hypotheses[0] or fix.fix_type is FixType.FIXED:
                 # It counts as the newest, so that the others can win back what they have just lost.
                 self.names += 1
@@ -241,12 +245,17 @@ class Tracks(Cloneable):
             self.hypotheses.remove(follower)
             self._discount(follower.parent, -max(follower.start, 0.0))
 
-    def _favour(self, parent: Hypothesis, chances: dict[Hypothesis, float]) -> None:
+    def _favour(
+        self, parent: Hypothesis, chance: float, misfits: dict[Hypothesis, Misfit], fix: GnssFix
+    ) -> None:
         """Weigh `parent` and those after it by how a new track fits each. Older ones are not touched."""
         family = [one for one in self.hypotheses if one.name >= parent.name]
         best = max(one.weight for one in family)
         for one in family:
-            one.weight += max(chances[one], 0.0)
+            if one is parent:
+                one.weight += max(chance, 0.0)
+            elif _is_sharp(misfits[one], fix):  # it stays where it is, so only a real fit speaks for it
+                one.weight += max(odds.agreement(misfits[one], fix.fix_type, one.suspicion), 0.0)
         self._discount(parent.name, max(one.weight for one in family) - best)
 
     def _discount(self, first: int, amount: float) -> None:
@@ -265,10 +274,9 @@ class Tracks(Cloneable):
         return odds.either(false, odds.agreement(misfit, fix.fix_type, hypothesis.suspicion))
 
     def _odds_of_moving(self, hypothesis: Hypothesis, misfit: Misfit, fix: GnssFix) -> float:
-        """That the vehicle is where `fix` says. A fix that fits only by its own noise does not show that."""
+        """That the vehicle is where `fix` says."""
         chance = self._odds_against(hypothesis, misfit, fix)
-        is_sharper = misfit.is_vague or fix.fix_type is FixType.FIXED
-        if is_sharper or _undoes(hypothesis, misfit) or hypothesis.headings.leader.rests_on_pose:
+        if _is_sharp(misfit, fix) or _undoes(hypothesis, misfit) or hypothesis.headings.leader.rests_on_pose:
             return chance
         return min(chance, odds.either(-self.proof, odds.BLUNT))
 
@@ -293,6 +301,16 @@ class Tracks(Cloneable):
 def _is_vague(hypothesis: Hypothesis, misfit: Misfit) -> bool:
     """Whether a false fix could pass its test, while it has something to lose."""
     return misfit.is_vague and hypothesis.headings.aligned
+
+
+def _is_sharp(misfit: Misfit, fix: GnssFix) -> bool:
+    """Whether the fix knows the place better than the filter, and so does not fit by its own noise."""
+    return misfit.is_vague or fix.fix_type is FixType.FIXED
+
+
+def _pull(hypothesis: Hypothesis, misfit: Misfit) -> float:
+    """What share of the way to a fix the hypothesis goes when it fuses it."""
+    return min(hypothesis.headings.leader.state.variance(POSITION) / norm(misfit.sigma) ** 2, 1.0)
 
 
 def _undoes(hypothesis: Hypothesis, misfit: Misfit) -> bool:
