@@ -3,6 +3,8 @@
 import numpy as np
 
 from gnss_ins_fusion.earth import SEMI_MAJOR_AXIS, STANDARD_GRAVITY
+from gnss_ins_fusion.filter import kalman
+from gnss_ins_fusion.filter.state import State
 from gnss_ins_fusion.gnss.integers import fix_integers
 from gnss_ins_fusion.gnss.warm_up import made_up_epoch
 from gnss_ins_fusion.measurements import GnssFix, Heading, Pressure, Speed
@@ -37,5 +39,14 @@ def warm_up() -> None:
     navigator.add(GnssFix(time + 0.05, place))
     navigator.solution()
     navigator.odometry()
+    _call_the_rare_kernels()
+
+
+def _call_the_rare_kernels() -> None:
+    """Those that only some drives need."""
+    state = State(Settings(), _START, np.eye(3))
+    kalman.settle(state.P, state.growth)
+    kalman.correct(state.x, state.motion, np.zeros(len(state.x)))
+    kalman.covariance_of(np.zeros((1, len(state.x))), state.P)
     results.cover(np.ones(results.POSE_SIZE), np.ones(results.POSE_SIZE), -1.0)
     fix_integers(np.zeros(2), 1e-4 * np.eye(2))

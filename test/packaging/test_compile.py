@@ -44,7 +44,7 @@ def test_the_warm_up_reaches_every_kernel_with_the_types_that_real_work_has(tmp_
         for options in ("mode=lc", "mode=tc", "mode=tc --set smoother.enabled=true", "estimator=epf"):
             main(f"run drive --out out --no-report --set {options}".split(), standalone_mode=False)
         main("spp drive/rover.obs drive/brdc.nav --out out.pos".split(), standalone_mode=False)
-        late = [name for name, one in cache.kernels.items() if len(one.signatures) > known[name] > 0]
+        late = [name for name, count in known.items() if not 0 < count == len(cache.kernels[name].signatures)]
         print("compiled late:", late)"""
     said = python("-c", script, cwd=tmp_path)
     assert "compiled late: []" in said and "compiling" not in said
