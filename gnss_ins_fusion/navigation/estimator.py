@@ -73,7 +73,7 @@ class Estimator(Cloneable):
     pose: Pose
     troubled_at: float  # when the IMU last fell silent, or the vehicle's aids denied it
     reviewed_at: float
-    agreed_for: float  # s of driving in which GNSS and the NHC both fitted
+    agreed_for: float  # s of driving in which GNSS and the NHC both fitted; gaps in the IMU use it up
 
     def __init__(self, settings: Settings, state: State, mounting: Mounting) -> None:
         self.settings, self.state, self.mounting = settings, state, mounting
@@ -192,6 +192,7 @@ class Estimator(Cloneable):
     @jitable
     def run_blind(self, time: float, odom: Array) -> bool:
         state, self.stillness.still, self.troubled_at = self.state, False, time
+        self.agreed_for = max(self.agreed_for - _CONFIRMED * (time - state.time) / _RECENT, 0.0)
         if time - state.time > _RECENT / 8:  # all sensors were silent: the clock may have stepped
             state.unseen += state.speed * (time - state.time)
         return run_blind(state, time, odom)

@@ -5,16 +5,18 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support.engine_runs import BLOCK, START, changing, run, smoothed, spoofed
+from support.engine_runs import BLOCK, START, changing, run, smoothed, spoofed, without
 
 from gnss_ins_fusion import FixType, GnssFix, Navigator, Speed
 from gnss_ins_fusion.analysis.experiments import aiding
 from gnss_ins_fusion.earth import geodetic_to_ecef
 from gnss_ins_fusion.formats.events import ImuBlock
 from gnss_ins_fusion.gnss.signals import System
+from gnss_ins_fusion.navigation.hypotheses.tracks import Hypothesis, Tracks
 from gnss_ins_fusion.simulation.manoeuvres import accelerate, brake, cruise, stand
 from gnss_ins_fusion.simulation.scenario import (
     Canyon,
@@ -111,6 +113,24 @@ def test_a_filter_that_has_run_away_by_kilometres_still_hears_the_fixes():
     result = run(scenario, edit=changing(ImuBlock, push))
     assert np.abs(result.error).max() > 4000
     assert np.abs(result.error[result.between(110)]).max() < 1
+
+
+def test_after_a_gap_in_the_imu_the_alignment_must_be_confirmed_again():
+    def is_sure(navigator):
+        return navigator._intake.engine().leader.is_sure
+
+    scenario = replace(TOWN, manoeuvres=START + BLOCK * 3)
+    result = run(scenario, edit=without(ImuBlock, 90, 92), watch=is_sure)
+    assert [result.status_at(time) for time in (89, 115, 135)] == [True, False, True]
+
+
+def test_a_parent_leads_for_its_copy_while_that_is_on_probation():
+    tracks, headings = Tracks(None), SimpleNamespace(aligned=True)
+    parent, other, copy = Hypothesis(headings, 2), Hypothesis(headings, 1), Hypothesis(headings, 3, 2, 5.0)
+    parent.weight, other.weight, copy.weight, copy.probation = -2.0, 0.0, 3.0, 0.9
+    tracks.hypotheses, tracks.following = [parent, other, copy], copy.name
+    tracks._rank()
+    assert tracks.hypotheses == [parent, other, copy]
 
 
 @pytest.mark.parametrize("seed", [5, 7, 11, 16])

@@ -217,7 +217,8 @@ class Tracks(Cloneable):
         estimator, probation = parent.headings.leader, _ESTABLISHED
         if last.probation and misfits[last].distance < misfit.distance / 3:  # it is much the same story
             probation = max(min(last.probation, probation) - pause, 0.0)
-        is_lost = self.breaks >= _BREAKS and odds.agreement(misfit, fix.fix_type, 0.0) < 0
+        may_be_lost = not estimator.is_confirmed or odds.agreement(misfit, fix.fix_type, 0.0) < 0
+        is_lost = self.breaks >= _BREAKS and may_be_lost
         if misfit.sigmas < _CONFLICT:
             ruling = Ruling(parent.headings.copy())
         elif not is_lost or fix.time - self.settled_at < _FRESH_PROBATION:
@@ -282,10 +283,13 @@ class Tracks(Cloneable):
 
     def _rank(self) -> None:
         leader, follower = self.hypotheses[0], self.follower
-        ranked = sorted(
-            self.hypotheses,
-            key=lambda one: (one.probation > 0, -one.weight - _LEAD_TO_TAKE_OVER * (one is leader)),
-        )
+
+        def standing(one: Hypothesis) -> tuple[bool, float]:
+            stands_in = follower.probation and one.name == follower.parent  # for a copy that cannot lead yet
+            weight = max(one.weight, follower.weight) if stands_in else one.weight
+            return one.probation > 0, -weight - _LEAD_TO_TAKE_OVER * (one is leader)
+
+        ranked = sorted(self.hypotheses, key=standing)
         least = ranked[0].weight - odds.HOPELESS
         room = MOST - 1 if follower.headings.aligned else 1  # rivals multiply the work
         others = [one for one in ranked if one is not follower and one.weight > least][:room]
