@@ -55,8 +55,9 @@ class Continuity(Cloneable):
         return stepped
 
     def _take(self, fix: GnssFix) -> None:
-        assert fix.position_e is not None
-        self.time, self.fix_type, self.position_e = fix.time, fix.fix_type, as_vector(fix.position_e)
+        self.time, self.fix_type = fix.time, fix.fix_type
+        if fix.position_e is not None:  # a start from a pose has none
+            self.position_e = as_vector(fix.position_e)
 
     def move(self, offset: Vector | None) -> None:
         """Another filter takes over. The last fix had `offset` from it, or has moved it."""
